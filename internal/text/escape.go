@@ -1,0 +1,56 @@
+package text
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Escape makes s safe to show in a terminal, a mail or a page: control,
+// direction-changing and invisible characters, and bytes that are not UTF-8,
+// become escapes such as \n, \u202e and \xff. Backslashes stay as they are, so
+// escaping twice changes nothing. It does not escape HTML.
+func Escape(s string) string {
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, isHidden) {
+		return s
+	}
+	var b strings.Builder
+	for s != "" {
+		r, size := utf8.DecodeRuneInString(s)
+		switch {
+		case r == utf8.RuneError && size == 1:
+			fmt.Fprintf(&b, `\x%02x`, s[0])
+		case isHidden(r):
+			b.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		default:
+			b.WriteRune(r)
+		}
+		s = s[size:]
+	}
+	return b.String()
+}
+
+// Excerpt quotes the start of s for an error message, escaped and short
+// however long s is.
+func Excerpt(s string) string {
+	const maxLength = 64
+	length := 0
+	for i := range s {
+		if length++; length > maxLength {
+			s = s[:i] + "…"
+			break
+		}
+	}
+	return `"` + Escape(s) + `"`
+}
+
+func isHidden(r rune) bool {
+	const brailleBlank = '\u2800'
+	if r < utf8.RuneSelf {
+		return unicode.IsControl(r)
+	}
+	return !unicode.IsPrint(r) || r == brailleBlank ||
+		unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector)
+}
