@@ -6,6 +6,8 @@ import (
 	"math/big"
 	"strconv"
 	"strings"
+
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // maxLength bounds the work spent on one value. The longest exact size, one
@@ -18,13 +20,19 @@ var (
 	errFraction = errors.New("not a whole amount")
 )
 
-// cutAmount splits the leading number and its unit off s, which is folded.
+// lower prepares input for cutAmount. It does not use text.Fold, which would
+// turn 10² into 102.
+func lower(s string) string {
+	return strings.ToLower(strings.TrimSpace(text.Plain(s)))
+}
+
+// cutAmount splits the leading number and its unit off s, which is lower case.
 // Either may be empty.
 func cutAmount(s string) (number, unit, rest string) {
 	rest = strings.TrimLeft(s, "0123456789.")
 	number = s[:len(s)-len(rest)]
 	s = strings.TrimLeft(rest, " ")
-	rest = strings.TrimLeft(s, "abcdefghijklmnopqrstuvwxyzμ")
+	rest = strings.TrimLeft(s, "abcdefghijklmnopqrstuvwxyz\u00b5\u03bc")
 	return number, s[:len(s)-len(rest)], strings.TrimLeft(rest, " ")
 }
 

@@ -20,7 +20,7 @@ const (
 // hours. Months and years have no fixed length and are refused, and so is a
 // number without a unit, other than 0.
 func ParseDuration(s string) (time.Duration, error) {
-	d, err := parseDuration(text.Fold(s))
+	d, err := parseDuration(lower(s))
 	switch {
 	case errors.Is(err, errTooLarge):
 		return 0, fmt.Errorf("%s is too long; a duration can be at most %dd", text.Excerpt(s), math.MaxInt64/day)
@@ -90,7 +90,7 @@ func durationUnit(name string) time.Duration {
 		return time.Second
 	case "ms":
 		return time.Millisecond
-	case "us", "μs":
+	case "us", "\u00b5s", "\u03bcs":
 		return time.Microsecond
 	case "ns":
 		return time.Nanosecond

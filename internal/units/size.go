@@ -12,7 +12,7 @@ import (
 // all powers of 1024, so 5GB, 5g and 5GiB are the same; a bare number is bytes.
 // A fraction must come to a whole number of bytes, as 1.5TB does.
 func ParseSize(s string) (int64, error) {
-	size, err := parseSize(text.Fold(s))
+	size, err := parseSize(lower(s))
 	switch {
 	case errors.Is(err, errTooLarge):
 		return 0, fmt.Errorf("%s is too large; a size must be below 8EB", text.Excerpt(s))
