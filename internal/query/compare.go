@@ -4,7 +4,6 @@ import (
 	"strings"
 
 	"github.com/countersign-io/countersign/internal/text"
-	"github.com/countersign-io/countersign/internal/units"
 )
 
 // An outcome is the set of answers that a test could have. The outcomes of
@@ -113,9 +112,8 @@ func (c condition) compare(t *test, v *value) outcome {
 // mayEqual reports whether v is another spelling of t's operand under some
 // type that an undeclared field could have, as 007 is of 7 and T of true.
 func (t *test) mayEqual(v *value) bool {
-	if isTrue := strings.EqualFold(t.operands[0], "true"); isTrue || strings.EqualFold(t.operands[0], "false") {
-		b, err := units.ParseBool(v.text)
-		return err == nil && b == isTrue
+	if word := t.operands[0]; strings.EqualFold(word, "true") || strings.EqualFold(word, "false") {
+		return v.text != "" && len(v.text) <= len(word) && strings.EqualFold(word[:len(v.text)], v.text)
 	}
 	return t.compareAmounts(v)&yes != 0
 }
