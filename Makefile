@@ -1,0 +1,58 @@
+# Developer tools are pinned here and installed into .tools/, apart from go.mod.
+BUF        := github.com/bufbuild/buf/cmd/buf@v1.75.0
+GEN_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+GEN_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+GEN_JSON   := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0
+GEN_SPEC   := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
+GRPCURL    := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
+LINTER     := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-grpc-gateway protoc-gen-openapiv2)
+
+.PHONY: build test e2e demo lint generate check-generated clean
+
+build: ## Write the three programs to bin/.
+	go build -o bin/ ./cmd/...
+
+test: ## Run the tests that need only Go.
+	go test ./...
+
+e2e: build .tools/grpcurl ## Run the tests of the built programs with real peers.
+	e2e/install-peers.sh
+	go test -tags e2e -count=1 -timeout 30m ./e2e/...
+
+demo: build ## Tell the main story with the real programs.
+	@e2e/demo.sh
+
+lint: .tools/golangci-lint .tools/buf .proto-deps
+	go build ./...
+	go vet -tags e2e ./...
+	.tools/golangci-lint run ./...
+	.tools/buf lint
+	.tools/buf format --diff --exit-code proto
+
+generate: $(GENERATORS) .proto-deps ## Write gen/ from proto/.
+	.tools/buf format --write proto
+	.tools/buf generate
+	.tools/buf build proto --exclude-imports --as-file-descriptor-set -o gen/descriptors.binpb
+
+check-generated:
+	rm -rf gen/countersign
+	$(MAKE) generate
+	@test -z "$$(git status --porcelain gen)" || { git status --short gen; echo "gen/ is stale: run make generate"; exit 1; }
+
+clean:
+	rm -rf bin dist .tools .proto-deps
+
+.proto-deps: tools/go.mod tools/protodeps/main.go
+	go run -C tools ./protodeps $(CURDIR)/$@
+	touch $@
+
+.tools/buf: PACKAGE := $(BUF)
+.tools/protoc-gen-go: PACKAGE := $(GEN_GO)
+.tools/protoc-gen-go-grpc: PACKAGE := $(GEN_GRPC)
+.tools/protoc-gen-grpc-gateway: PACKAGE := $(GEN_JSON)
+.tools/protoc-gen-openapiv2: PACKAGE := $(GEN_SPEC)
+.tools/grpcurl: PACKAGE := $(GRPCURL)
+.tools/golangci-lint: PACKAGE := $(LINTER)
+.tools/%:
+	GOBIN=$(CURDIR)/.tools go install $(PACKAGE)
