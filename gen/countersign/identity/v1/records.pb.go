@@ -109,7 +109,9 @@ type UserRecord struct {
 	// Only sessions of this generation are live, so raising it ends them all in one write.
 	SessionGeneration int64 `protobuf:"varint,9,opt,name=session_generation,json=sessionGeneration,proto3" json:"session_generation,omitempty"`
 	// When the user was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The user is the tenant's built-in root.
+	Root          bool `protobuf:"varint,11,opt,name=root,proto3" json:"root,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -212,6 +214,13 @@ func (x *UserRecord) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *UserRecord) GetRoot() bool {
+	if x != nil {
+		return x.Root
+	}
+	return false
 }
 
 // Stored: a user's password, or the provisioning passphrase.
@@ -633,7 +642,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xf2\x02\n" +
+	"createTime\"\x86\x03\n" +
 	"\n" +
 	"UserRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
@@ -648,7 +657,8 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x12session_generation\x18\t \x01(\x03R\x11sessionGeneration\x12;\n" +
 	"\vcreate_time\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\",\n" +
+	"createTime\x12\x12\n" +
+	"\x04root\x18\v \x01(\bR\x04root\",\n" +
 	"\x0ePasswordRecord\x12\x1a\n" +
 	"\x04hash\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x04hash\"\x9c\x01\n" +
 	"\x0eFailuresRecord\x12\x14\n" +

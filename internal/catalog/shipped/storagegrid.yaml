@@ -1,0 +1,95 @@
+# Operations for each of StorageGRID's administrative permissions.
+name: storagegrid
+permissions:
+  - acknowledge_alarms
+  - change_tenant_root_password
+  - grid_topology_page_configuration
+  - ilm
+  - maintenance
+  - manage_alerts
+  - metrics_query
+  - object_metadata_lookup
+  - other_grid_configuration
+  - storage_appliance_administrator
+  - tenant_accounts
+operations:
+  - {name: grid alarm acknowledge, permissions: [acknowledge_alarms]}
+  - {name: grid alarm show, permissions: [any], read_only: true}
+  - {name: grid alert notification create, permissions: [manage_alerts]}
+  - {name: grid alert notification delete, permissions: [manage_alerts]}
+  - {name: grid alert notification modify, permissions: [manage_alerts]}
+  - {name: grid alert notification show, permissions: [manage_alerts], read_only: true}
+  - {name: grid alert rule create, permissions: [manage_alerts]}
+  - {name: grid alert rule delete, permissions: [manage_alerts]}
+  - {name: grid alert rule modify, permissions: [manage_alerts]}
+  - {name: grid alert rule show, permissions: [manage_alerts], read_only: true}
+  - {name: grid alert show, permissions: [any], read_only: true}
+  - {name: grid alert silence create, permissions: [manage_alerts]}
+  - {name: grid alert silence delete, permissions: [manage_alerts]}
+  - {name: grid alert silence modify, permissions: [manage_alerts]}
+  - {name: grid alert silence show, permissions: [manage_alerts], read_only: true}
+  - {name: grid appliance drive maintain, permissions: [storage_appliance_administrator]}
+  - {name: grid appliance modify, permissions: [storage_appliance_administrator]}
+  - {name: grid audit-setting modify, permissions: [maintenance]}
+  - {name: grid audit-setting show, permissions: [any], read_only: true}
+  - {name: grid certificate modify, permissions: [maintenance]}
+  - {name: grid certificate show, permissions: [any], read_only: true}
+  - {name: grid custom-event modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid dashboard show, permissions: [any], read_only: true}
+  - {name: grid decommission start, permissions: [maintenance]}
+  - {name: grid dns modify, permissions: [maintenance]}
+  - {name: grid dns show, permissions: [any], read_only: true}
+  - {name: grid endpoint-domain-name modify, permissions: [maintenance]}
+  - {name: grid endpoint-domain-name show, permissions: [any], read_only: true}
+  - {name: grid expansion start, permissions: [maintenance]}
+  - {name: grid global-alarm modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid ilm erasure-coding create, permissions: [ilm]}
+  - {name: grid ilm erasure-coding delete, permissions: [ilm]}
+  - {name: grid ilm erasure-coding modify, permissions: [ilm]}
+  - {name: grid ilm erasure-coding show, permissions: [ilm], read_only: true}
+  - {name: grid ilm policy activate, permissions: [ilm]}
+  - {name: grid ilm policy create, permissions: [ilm]}
+  - {name: grid ilm policy delete, permissions: [ilm]}
+  - {name: grid ilm policy modify, permissions: [ilm]}
+  - {name: grid ilm policy show, permissions: [ilm], read_only: true}
+  - {name: grid ilm region create, permissions: [ilm]}
+  - {name: grid ilm region delete, permissions: [ilm]}
+  - {name: grid ilm region modify, permissions: [ilm]}
+  - {name: grid ilm region show, permissions: [ilm], read_only: true}
+  - {name: grid ilm rule create, permissions: [ilm]}
+  - {name: grid ilm rule delete, permissions: [ilm]}
+  - {name: grid ilm rule modify, permissions: [ilm]}
+  - {name: grid ilm rule show, permissions: [ilm], read_only: true}
+  - {name: grid ilm storage-pool create, permissions: [ilm]}
+  - {name: grid ilm storage-pool delete, permissions: [ilm]}
+  - {name: grid ilm storage-pool modify, permissions: [ilm]}
+  - {name: grid ilm storage-pool show, permissions: [ilm], read_only: true}
+  - {name: grid legacy-email modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid license modify, permissions: [maintenance]}
+  - {name: grid license show, permissions: [any], read_only: true}
+  - {name: grid link-cost modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid log collect, permissions: [maintenance]}
+  - {name: grid metrics query, permissions: [metrics_query], read_only: true}
+  - {name: grid network modify, permissions: [maintenance]}
+  - {name: grid network show, permissions: [any], read_only: true}
+  - {name: grid node show, permissions: [any], read_only: true}
+  - {name: grid node-password modify, permissions: [maintenance]}
+  - {name: grid ntp modify, permissions: [maintenance]}
+  - {name: grid ntp show, permissions: [any], read_only: true}
+  - {name: grid object-existence-check start, permissions: [maintenance]}
+  - {name: grid object-metadata lookup, permissions: [object_metadata_lookup], read_only: true}
+  - {name: grid passphrase modify, permissions: [maintenance]}
+  - {name: grid recovery start, permissions: [maintenance]}
+  - {name: grid recovery-package download, permissions: [maintenance]}
+  - {name: grid software update, permissions: [maintenance]}
+  - {name: grid storage-grade modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid storage-option modify, permissions: [grid_topology_page_configuration, other_grid_configuration]}
+  - {name: grid tenant change-root-password, permissions: [change_tenant_root_password]}
+  - {name: grid tenant create, permissions: [tenant_accounts]}
+  - {name: grid tenant delete, permissions: [tenant_accounts]}
+  - {name: grid tenant modify, permissions: [tenant_accounts]}
+  - {name: grid tenant s3-key import, permissions: [change_tenant_root_password]}
+  - {name: grid tenant show, permissions: [tenant_accounts], read_only: true}
+  - {name: grid topology modify, permissions: [grid_topology_page_configuration]}
+  - {name: grid topology show, permissions: [any], read_only: true}
+  - {name: grid traffic-classification show, permissions: [tenant_accounts], read_only: true}

@@ -1,0 +1,22 @@
+package policy
+
+import (
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/catalog"
+	"github.com/countersign-io/countersign/internal/store"
+)
+
+// Catalogs holds the imported catalogs by name, each whole, so that an import is one write.
+var Catalogs = store.NewConfig[*gatekeeperv1.CatalogRecord](api.Gatekeeper, "catalogs", nil)
+
+var compiledCatalog = store.DeriveFrom(Catalogs, func(s *store.Snapshot) *catalog.Catalog {
+	c := catalog.Builtin()
+	for _, record := range Catalogs.All(s, "") {
+		c = c.With(record)
+	}
+	return c
+})
+
+// Catalog returns the built-in and the imported operations.
+func (v View) Catalog() *catalog.Catalog { return compiledCatalog(v.Snapshot) }
