@@ -1,0 +1,76 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+// submit builds m's request from the flags and secrets, and returns the answer.
+// The secrets are read once, however often a hold makes the call repeat.
+func (in *invocation) submit(ctx context.Context, m api.Method) (proto.Message, error) {
+	request, err := newRequest(m, in.values)
+	if err != nil {
+		return nil, err
+	}
+	// Nobody should type a password only to learn that they are not signed in.
+	if _, err := in.token(); err != nil {
+		return nil, err
+	}
+	if err := in.addSecrets(ctx, m, request); err != nil {
+		return nil, err
+	}
+	response := m.NewResponse()
+	if err := in.call(ctx, m, request, response); err != nil {
+		return nil, err
+	}
+	in.printWarnings(response)
+	return response, nil
+}
+
+// change runs a command that changes something, and confirms it.
+func (in *invocation) change(ctx context.Context, m api.Method) error {
+	response, err := in.submit(ctx, m)
+	if err != nil {
+		return err
+	}
+	if in.on(jsonFlag) {
+		return in.printJSON(response)
+	}
+	switch request, isRequest := response.(*approvalv1.Request); {
+	case isRequest:
+		in.confirmRequest(request, m.Path == approvalv1.RequestService_CreateRequest_FullMethodName)
+	case strings.HasSuffix(string(m.Descriptor.Output().Name()), "Response"):
+		// The answer is a result of its own, rather than the resource that was just typed.
+		printInstance(in.Stdout, visibleFields(m.Descriptor.Output()), response)
+	default:
+		fmt.Fprintln(in.Stdout, "Done.")
+	}
+	for _, p := range api.Fields(m.Descriptor.Output()) {
+		if value := p.Text(response); p.Options.GetSecret() && value != "" {
+			fmt.Fprintf(in.Stdout, "%s: %s\n", label(p.Name), text.Escape(value))
+			fmt.Fprintln(in.Stderr, "Keep it now: it is not shown again.")
+		}
+	}
+	return nil
+}
+
+func (in *invocation) confirmRequest(r *approvalv1.Request, isNew bool) {
+	state := r.GetState().String()
+	if value := r.GetState().Descriptor().Values().ByNumber(r.GetState().Number()); value != nil {
+		state = api.EnumWord(value)
+	}
+	if r.GetState() == approvalv1.State_STATE_PENDING {
+		state += fmt.Sprintf("; %d more must approve", r.GetPendingApprovers())
+	}
+	fmt.Fprintf(in.Stdout, "Request %d is %s.\n", r.GetIndex(), state)
+	if isNew {
+		fmt.Fprintln(in.Stdout, text.Escape(r.GetCoverage()))
+	}
+}

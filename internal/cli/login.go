@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+func loginCommand() *command {
+	c := &command{name: "login", summary: say("Signs in, and keeps the session for later commands."), run: login}
+	for _, p := range api.Fields((&identityv1.CreateSessionRequest{}).ProtoReflect().Descriptor()) {
+		c.add(paramFlag(p))
+	}
+	c.add(serverFlags()...)
+	return c
+}
+
+func login(ctx context.Context, in *invocation) error {
+	if err := in.connect(); err != nil {
+		return err
+	}
+	password, err := in.askSecret(ctx, question{name: "password"})
+	if err != nil {
+		return err
+	}
+	request := &identityv1.CreateSessionRequest{Username: in.values["username"], Password: password}
+	if tenant := in.values["vserver"]; !isUnset(tenant) {
+		request.Tenant = tenant
+	}
+	response := &identityv1.CreateSessionResponse{}
+	if err := in.send(ctx, identityv1.SessionService_CreateSession_FullMethodName, request, response); err != nil {
+		return err
+	}
+	err = in.keepToken(response.GetToken())
+	if in.on(jsonFlag) {
+		// A script that takes the token from the output may have no home directory.
+		if err != nil {
+			fmt.Fprintln(in.Stderr, "Warning: the session was not kept:", err)
+		}
+		return in.printJSON(response)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot keep the session: %w; use -json and put its token in %s", err, tokenVariable)
+	}
+	if in.environmentToken() != "" {
+		fmt.Fprintf(in.Stderr, "Warning: commands use %s rather than this session until you unset it.\n", tokenVariable)
+	}
+	session := response.GetSession()
+	fmt.Fprintf(in.Stdout, "Signed in as %s until %s.\n", text.Escape(session.GetUsername()), session.GetExpireTime().AsTime().Local().Format(timeLayout))
+	return nil
+}

@@ -1,0 +1,171 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/query"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+const (
+	warningsField = "warnings"
+	// timeLayout is one that filters read back.
+	timeLayout = "01/02/2006 15:04:05"
+)
+
+// visibleFields returns the fields of a message that views show. If it has
+// several messages inside it, the fields of all but the first are named after theirs.
+func visibleFields(message protoreflect.MessageDescriptor) []api.Param {
+	var (
+		fields []api.Param
+		first  protoreflect.FieldDescriptor
+	)
+	for _, p := range api.Fields(message) {
+		if len(p.Path) > 1 {
+			if first = cmp.Or(first, p.Path[0]); first != p.Path[0] {
+				p.Name = query.FieldName(string(p.Path[0].Name())) + "-" + p.Name
+			}
+		}
+		if !p.Options.GetSecret() && p.Descriptor().Name() != warningsField {
+			fields = append(fields, p)
+		}
+	}
+	return fields
+}
+
+// cell returns a field's value for the terminal: escaped, with times local, and "-" if it is unset.
+func cell(p api.Param, message proto.Message) string {
+	value := p.Text(message)
+	if t, err := time.Parse(time.RFC3339Nano, value); err == nil && p.Field().Type == query.Time {
+		return t.Local().Format(timeLayout)
+	}
+	return cmp.Or(text.Escape(value), "-")
+}
+
+// label turns a flag's name into a heading.
+func label(name string) string {
+	words := strings.Split(name, "-")
+	for i, word := range words {
+		if slices.Contains([]string{"api", "ca", "dn", "id", "tls", "url"}, word) {
+			words[i] = strings.ToUpper(word)
+		} else {
+			words[i] = strings.ToUpper(word[:1]) + word[1:]
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+func printTable(w io.Writer, columns []api.Param, entries []proto.Message) {
+	rows := make([][]string, 2+len(entries))
+	for i, p := range columns {
+		cells := []string{label(p.Name), ""}
+		for _, entry := range entries {
+			cells = append(cells, cell(p, entry))
+		}
+		width := 0
+		for _, c := range cells {
+			width = max(width, utf8.RuneCountInString(c))
+		}
+		cells[1] = strings.Repeat("-", width)
+		for row, c := range cells {
+			if i < len(columns)-1 {
+				c = fmt.Sprintf("%-*s", width, c)
+			}
+			rows[row] = append(rows[row], c)
+		}
+	}
+	for _, row := range rows {
+		fmt.Fprintln(w, strings.Join(row, "  "))
+	}
+}
+
+func countLine(n int, filtered bool) string {
+	switch {
+	case n == 0 && filtered:
+		return "There are no entries matching your query."
+	case n == 0:
+		return "This table is currently empty."
+	case n == 1:
+		return "1 entry was displayed."
+	default:
+		return fmt.Sprintf("%d entries were displayed.", n)
+	}
+}
+
+// printInstance prints each field on a line, and each message in a list, such as a vote, on one of its own.
+func printInstance(w io.Writer, fields []api.Param, message proto.Message) {
+	width := 0
+	for _, p := range fields {
+		width = max(width, len(p.Name))
+	}
+	for _, p := range fields {
+		value := cell(p, message)
+		if d := p.Descriptor(); len(p.Path) == 1 && d.IsList() && d.Message() != nil && message.ProtoReflect().Has(d) {
+			var lines []string
+			for list, i := message.ProtoReflect().Get(d).List(), 0; i < list.Len(); i++ {
+				lines = append(lines, summarize(list.Get(i).Message().Interface()))
+			}
+			value = strings.Join(lines, "\n"+strings.Repeat(" ", width+len(": ")))
+		}
+		fmt.Fprintf(w, "%*s: %s\n", width, label(p.Name), value)
+	}
+}
+
+// summarize writes a message on one line: the fields that are set, and of a message inside it only the columns.
+func summarize(message proto.Message) string {
+	var terms []string
+	for _, p := range visibleFields(message.ProtoReflect().Descriptor()) {
+		if message.ProtoReflect().Has(p.Path[0]) && p.Text(message) != "" && (len(p.Path) == 1 || p.Options.GetColumn()) {
+			terms = append(terms, "-"+p.Name+" "+query.Quote(cell(p, message)))
+		}
+	}
+	return strings.Join(terms, " ")
+}
+
+func (in *invocation) printWarnings(message proto.Message) {
+	if field := message.ProtoReflect().Descriptor().Fields().ByName(warningsField); field != nil {
+		for _, warning := range (api.Param{Path: []protoreflect.FieldDescriptor{field}}).Values(message) {
+			fmt.Fprintln(in.Stderr, "Warning:", text.Escape(warning))
+		}
+	}
+}
+
+// printJSON prints the API's message. Characters that could deceive on a
+// terminal become JSON escapes, which a program reads back unchanged.
+func (in *invocation) printJSON(message proto.Message) error {
+	data, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
+	if err != nil {
+		return err
+	}
+	// protojson varies its spacing on purpose; indenting anew makes it stable.
+	var indented, safe bytes.Buffer
+	if err := json.Indent(&indented, data, "", "  "); err != nil {
+		return err
+	}
+	for _, r := range indented.String() {
+		if r < unicode.MaxASCII || text.Escape(string(r)) == string(r) {
+			safe.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&safe, `\u%04x`, unit)
+		}
+	}
+	_, err = fmt.Fprintln(in.Stdout, safe.String())
+	return err
+}
