@@ -42,6 +42,9 @@ type Gateway struct {
 	log      *slog.Logger
 	methods  []api.Method
 	mux      *http.ServeMux
+	// closing is done once an HTTP server shuts down, which would otherwise wait for streams.
+	closing context.Context
+	close   context.CancelFunc
 }
 
 // New fails if a public RPC has no backend or its HTTP route cannot be served.
@@ -51,6 +54,7 @@ func New(config Config) (*Gateway, error) {
 		return nil, err
 	}
 	g := &Gateway{backends: config.Backends, log: config.Log, mux: http.NewServeMux()}
+	g.closing, g.close = context.WithCancel(context.Background())
 	for _, m := range methods {
 		if len(m.Internal) > 0 {
 			continue
@@ -75,7 +79,7 @@ func New(config Config) (*Gateway, error) {
 // HTTPServer returns a server for the gateway that drops slow and idle
 // connections. The caller gives it a certificate and a listener.
 func (g *Gateway) HTTPServer() *http.Server {
-	return &http.Server{
+	server := &http.Server{
 		Handler:           g,
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       30 * time.Second,
@@ -85,6 +89,8 @@ func (g *Gateway) HTTPServer() *http.Server {
 		// Port scans and untrusting browsers fail handshakes all day.
 		ErrorLog: slog.NewLogLogger(g.log.Handler(), slog.LevelDebug),
 	}
+	server.RegisterOnShutdown(g.close)
+	return server
 }
 
 // ServeHTTP applies the headers and the body limit that hold for every route.

@@ -107,6 +107,9 @@ func (g *Gateway) serve(w http.ResponseWriter, r *http.Request, rt route, path m
 // serveStream writes a line {"result": …} for each message. An error before the
 // first is an ordinary HTTP error; a later one is a last line {"error": …}.
 func (g *Gateway) serveStream(ctx context.Context, w http.ResponseWriter, m api.Method, request proto.Message) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(g.closing, cancel)()
 	// A stream may be quiet for hours. Only a write that stalls ends it.
 	control := http.NewResponseController(w)
 	if err := errors.Join(control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})); err != nil {
