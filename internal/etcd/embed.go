@@ -82,9 +82,21 @@ func configure(dir string, level zap.AtomicLevel) *embed.Config {
 	// A lone member still waits out an election before it leads, so keep that short.
 	config.TickMs, config.ElectionMs = 20, 100
 	encoder := zapcore.NewConsoleEncoder(zap.NewDevelopmentEncoderConfig())
-	logger := zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), level)).Named("etcd")
+	logger := zap.New(quietCore{zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), level)}).Named("etcd")
 	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(logger)
 	return config
+}
+
+// quietCore drops an error that a healthy etcd may log on its first start, and then retries by itself.
+type quietCore struct{ zapcore.Core }
+
+func (c quietCore) With(fields []zapcore.Field) zapcore.Core { return quietCore{c.Core.With(fields)} }
+
+func (c quietCore) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
+	if entry.Message == "failed to update storage version" {
+		return checked
+	}
+	return c.Core.Check(entry, checked)
 }
 
 // Stopped is closed when etcd has stopped, by Close or by a fault.
