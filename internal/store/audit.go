@@ -5,12 +5,16 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 )
+
+// sharedBytes is the size of the largest event that shares a commit, and the size at which a shared commit closes.
+const sharedBytes = maxBytes / 4
 
 // Events holds audit events as services write them. Their IDs sort by time.
 var Events = NewCollection[*decisionv1.Event]("audit", "unsealed")
@@ -25,13 +29,21 @@ func (tx *Tx) Audit(event *decisionv1.Event) {
 
 // appended is an event that waits for a commit.
 type appended struct {
-	event *decisionv1.Event
-	done  chan error
+	tx   *Tx
+	done chan error
 }
 
 // Audit makes durable an event that goes with no change. Callers that arrive together share a commit.
 func (s *Store) Audit(ctx context.Context, event *decisionv1.Event) error {
-	a := appended{event, make(chan error, 1)}
+	tx := s.begin(nil)
+	tx.Audit(event)
+	if tx.err != nil || tx.size() > sharedBytes {
+		// An event that may be refused goes alone, so that it fails no other.
+		ctx, cancel := context.WithTimeout(ctx, updateTimeout)
+		defer cancel()
+		return tx.commit(ctx)
+	}
+	a := appended{tx, make(chan error, 1)}
 	select {
 	case s.appends <- a:
 	case <-ctx.Done():
@@ -43,7 +55,7 @@ func (s *Store) Audit(ctx context.Context, event *decisionv1.Event) error {
 	case err := <-a.done:
 		return err
 	case <-ctx.Done():
-		return unreachable(ctx.Err())
+		return fmt.Errorf("%w: %w", ErrUncertain, ctx.Err())
 	}
 }
 
@@ -60,14 +72,12 @@ func (s *Store) commitAppends(ctx context.Context) {
 
 // commitWaiting commits first together with whatever else is waiting.
 func (s *Store) commitWaiting(ctx context.Context, first appended) {
-	tx, batch := s.begin(nil), []appended{first}
-	tx.Audit(first.event)
-	// One event is no larger than a request, 1 MiB, so the next always fits.
-	for bytes, more := proto.Size(first.event), true; more && tx.Room() > 0 && bytes < maxBytes/8; {
+	tx, batch := first.tx, []appended{first}
+	for bytes, more := tx.size(), true; more && tx.Room() > 0 && bytes < sharedBytes; {
 		select {
 		case a := <-s.appends:
-			tx.Audit(a.event)
-			batch, bytes = append(batch, a), bytes+proto.Size(a.event)
+			maps.Copy(tx.writes, a.tx.writes)
+			batch, bytes = append(batch, a), bytes+a.tx.size()
 		default:
 			more = false
 		}

@@ -58,11 +58,12 @@ func (c Collection[T]) PutFor(tx *Tx, id string, value T, ttl time.Duration) {
 }
 
 // Delete removes the message, if there is one, when tx commits.
-func (c Collection[T]) Delete(tx *Tx, id string) { tx.writes[c.prefix+id] = write{deleted: true} }
+func (c Collection[T]) Delete(tx *Tx, id string) { tx.write(c.prefix+id, write{deleted: true}) }
 
 // DeletePrefix removes the messages whose IDs start with prefix when tx commits.
+// etcd cannot also put such a message, so a later Put of one fails the transaction.
 func (c Collection[T]) DeletePrefix(tx *Tx, prefix string) {
-	tx.writes[c.prefix+prefix] = write{deleted: true, wholePrefix: true}
+	tx.write(c.prefix+prefix, write{deleted: true, wholePrefix: true})
 }
 
 // Scan yields, in the order of their IDs and as of one revision, the messages

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
@@ -17,8 +16,10 @@ import (
 const (
 	// operationTTL keeps the proof of a commit for far longer than its retries last.
 	operationTTL = 2 * time.Minute
-	// leaseReuse is how long one lease is handed out, so that a write seldom needs its own.
-	leaseReuse = time.Minute
+	// maxReads leaves, of etcd's 128 comparisons, one for the operation ID and one for its fence.
+	maxReads = 126
+	// fenced is the value of an operation ID whose transaction has not been applied, and now cannot be.
+	fenced = "fenced"
 	// maxBytes leaves room for framing under etcd's 1.5 MiB.
 	maxBytes = 1400 << 10
 
@@ -44,19 +45,21 @@ func (tx *Tx) commit(ctx context.Context) error {
 	if len(tx.writes) == 0 {
 		return nil
 	}
-	if err := errors.Join(tx.err, tx.checkSize()); err != nil {
+	if err := errors.Join(tx.err, tx.checkLimits()); err != nil {
 		return err
 	}
 	operation := operationPrefix + rand.Text()
 	tx.reads[operation], tx.writes[operation] = 0, write{ttl: operationTTL}
 	var unconfirmed bool
 	for {
-		sent, err := tx.send(ctx, operation)
+		sent, err := tx.send(ctx, operation, unconfirmed)
 		switch {
 		case err == nil, errors.Is(err, ErrConflict):
 			return err
 		case errors.Is(rpctypes.Error(err), rpctypes.ErrNoSpace):
 			return fmt.Errorf("%w: %w", ErrFull, err)
+		case !unconfirmed && refused(err):
+			return fmt.Errorf("etcd refused the transaction; check its limits and access rights: %w", err)
 		}
 		tx.store.leases.forget() // The cause may be a lease that has gone.
 		unconfirmed = unconfirmed || sent
@@ -69,7 +72,17 @@ func (tx *Tx) commit(ctx context.Context) error {
 	}
 }
 
-func (tx *Tx) checkSize() error {
+// refused reports whether etcd turned a transaction down unapplied, and would do so again.
+func refused(err error) bool {
+	err = rpctypes.Error(err)
+	return errors.Is(err, rpctypes.ErrTooManyOps) || errors.Is(err, rpctypes.ErrRequestTooLarge) ||
+		errors.Is(err, rpctypes.ErrDuplicateKey) || errors.Is(err, rpctypes.ErrPermissionDenied)
+}
+
+func (tx *Tx) checkLimits() error {
+	if len(tx.reads) > maxReads {
+		return fmt.Errorf("a transaction depends on %d keys, and %d are allowed", len(tx.reads), maxReads)
+	}
 	if len(tx.writes) > MaxWrites+2 {
 		return fmt.Errorf("a transaction has %d writes, and %d are allowed", len(tx.writes), MaxWrites)
 	}
@@ -83,11 +96,17 @@ func (tx *Tx) size() (bytes int) {
 	for key, w := range tx.writes {
 		bytes += len(key) + len(w.value)
 	}
+	for key := range tx.reads {
+		bytes += len(key)
+	}
 	return bytes
 }
 
 // send makes one attempt, and reports whether the transaction left this process.
-func (tx *Tx) send(ctx context.Context, operation string) (sent bool, err error) {
+func (tx *Tx) send(ctx context.Context, operation string, resend bool) (sent bool, err error) {
+	if err := ctx.Err(); err != nil {
+		return false, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	conditions := make([]clientv3.Cmp, 0, len(tx.reads))
@@ -102,11 +121,22 @@ func (tx *Tx) send(ctx context.Context, operation string) (sent bool, err error)
 		}
 		ops = append(ops, op)
 	}
-	response, err := tx.store.client.Txn(ctx).If(conditions...).Then(ops...).Else(clientv3.OpGet(operation)).Commit()
-	if err != nil {
+	var otherwise []clientv3.Op
+	if resend {
+		// An earlier copy may still be on its way, and a key that it needs absent may
+		// be absent again when it arrives. Taking its ID makes a conflict final.
+		fence, err := tx.store.op(ctx, operation, write{value: []byte(fenced), ttl: operationTTL})
+		if err != nil {
+			return false, err
+		}
+		otherwise = append(otherwise, clientv3.OpTxn([]clientv3.Cmp{absent(operation)}, []clientv3.Op{fence}, nil))
+	}
+	// The ID is read even on a first send, which gRPC itself may have repeated.
+	response, err := tx.store.client.Txn(ctx).If(conditions...).Then(ops...).Else(append(otherwise, clientv3.OpGet(operation))...).Commit()
+	if err != nil || response.Succeeded {
 		return true, err
 	}
-	if !response.Succeeded && response.Responses[0].GetResponseRange().Count == 0 {
+	if proof := response.Responses[len(otherwise)].GetResponseRange().Kvs; len(proof) == 0 || string(proof[0].Value) == fenced {
 		return true, ErrConflict
 	}
 	return true, nil
@@ -123,42 +153,4 @@ func (s *Store) op(ctx context.Context, key string, w write) (clientv3.Op, error
 	}
 	id, err := s.leases.lasting(ctx, w.ttl)
 	return clientv3.OpPut(key, string(w.value), clientv3.WithLease(id)), err
-}
-
-// leases shares one lease among the writes that want the same time to live.
-type leases struct {
-	client *clientv3.Client
-
-	mu    sync.Mutex
-	byTTL map[time.Duration]lease
-}
-
-type lease struct {
-	id      clientv3.LeaseID
-	granted time.Time
-}
-
-// lasting returns a lease with at least ttl to run.
-func (l *leases) lasting(ctx context.Context, ttl time.Duration) (clientv3.LeaseID, error) {
-	l.mu.Lock()
-	shared := l.byTTL[ttl]
-	l.mu.Unlock()
-	if time.Since(shared.granted) < leaseReuse {
-		return shared.id, nil
-	}
-	granted := time.Now()
-	response, err := l.client.Grant(ctx, int64((ttl + leaseReuse).Seconds()))
-	if err != nil {
-		return 0, err
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.byTTL[ttl] = lease{response.ID, granted}
-	return response.ID, nil
-}
-
-func (l *leases) forget() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	clear(l.byTTL)
 }

@@ -65,6 +65,11 @@ func (m *mirror) follow(ctx context.Context) {
 			m.log.Warn("the mirror is behind etcd, and is loading again", "error", err)
 			err = m.load(ctx)
 		}
+		// Callers that gave up during a slow load must not start another.
+		select {
+		case <-m.restart:
+		default:
+		}
 	}
 }
 

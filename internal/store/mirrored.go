@@ -2,6 +2,7 @@ package store
 
 import (
 	"iter"
+	"slices"
 	"strings"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
@@ -65,7 +66,18 @@ func (m Mirrored[T]) Find(s *Snapshot, key string) T {
 
 // Having yields the messages that have this key, each with a text that sorts as they do.
 func (m Mirrored[T]) Having(s *Snapshot, key string) iter.Seq2[string, T] {
-	return m.Scan(s, key+keyEnd)
+	prefix := key + keyEnd
+	return func(yield func(string, T) bool) {
+		for position, value := range m.Scan(s, prefix) {
+			// A longer key that itself holds keyEnd has the same prefix.
+			if strings.Contains(position[len(prefix):], keyEnd) && !slices.Contains(m.keys(value), key) {
+				continue
+			}
+			if !yield(position, value) {
+				return
+			}
+		}
+	}
 }
 
 // Scan yields the messages that have a key with this prefix, in the order of
@@ -95,11 +107,11 @@ func (m Mirrored[T]) Len(s *Snapshot) int { return s.table(m.schema).rows.Len() 
 // Put stores value when tx commits, which it does only if the message is still as tx's snapshot has it.
 func (m Mirrored[T]) Put(tx *Tx, id string, value T) {
 	tx.put(m.prefix+id, value, 0)
-	tx.mirror(change{m.schema, id, row{value: value}})
+	tx.mirror(change{m.schema, id, row{value: proto.Clone(value)}})
 }
 
 // Delete removes the message, if there is one, on the same condition as Put.
 func (m Mirrored[T]) Delete(tx *Tx, id string) {
-	tx.writes[m.prefix+id] = write{deleted: true}
+	tx.write(m.prefix+id, write{deleted: true})
 	tx.mirror(change{schema: m.schema, id: id})
 }

@@ -102,7 +102,8 @@ func (t *table) apply(c change) {
 	}
 }
 
-// Derive returns compute with a cache that lasts until the configuration changes.
+// Derive returns compute with a cache that lasts until the configuration changes,
+// so compute must read only collections made by NewConfig.
 func Derive[T any](compute func(*Snapshot) T) func(*Snapshot) T {
 	return cached(func(s *Snapshot) *sync.Map { return s.derived }, compute)
 }

@@ -3,7 +3,10 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"math/rand/v2"
+	"strings"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
@@ -99,7 +102,24 @@ func (tx *Tx) read(ctx context.Context, key string) (*mvccpb.KeyValue, error) {
 
 func (tx *Tx) put(key string, message proto.Message, ttl time.Duration) {
 	value, err := proto.Marshal(message)
-	tx.writes[key], tx.err = write{value: value, ttl: ttl}, errors.Join(tx.err, err)
+	tx.err = errors.Join(tx.err, err)
+	tx.write(key, write{value: value, ttl: ttl})
+}
+
+// write records w in place of the earlier writes that it undoes.
+func (tx *Tx) write(key string, w write) {
+	for prefix, earlier := range tx.writes {
+		if earlier.wholePrefix && strings.HasPrefix(key, prefix) {
+			if !w.deleted {
+				tx.err = errors.Join(tx.err, fmt.Errorf("a transaction puts %q after deleting the prefix %q", key, prefix))
+			}
+			return
+		}
+	}
+	if w.wholePrefix {
+		maps.DeleteFunc(tx.writes, func(earlier string, _ write) bool { return strings.HasPrefix(earlier, key) })
+	}
+	tx.writes[key] = w
 }
 
 // mirror notes a write to a mirrored collection.
