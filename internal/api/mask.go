@@ -5,7 +5,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	optionsv1 "github.com/countersign-io/countersign/gen/countersign/options/v1"
 	"github.com/countersign-io/countersign/internal/reason"
@@ -71,9 +73,28 @@ func clean(message protoreflect.Message) error {
 			if err := clean(message.Mutable(field).Message()); err != nil {
 				return err
 			}
+		case !field.IsList() && field.Message() != nil && !exact(message.Get(field).Interface()):
+			return reason.Invalid(flagName(field), "it is malformed or out of range")
 		}
 	}
 	return nil
+}
+
+// exact reports whether a duration or time survives the conversion to Go's
+// type. One that does not would have the same text as another.
+func exact(value any) bool {
+	message, ok := value.(protoreflect.Message)
+	if !ok {
+		return true
+	}
+	switch m := message.Interface().(type) {
+	case *durationpb.Duration:
+		return proto.Equal(m, durationpb.New(m.AsDuration()))
+	case *timestamppb.Timestamp:
+		return m.IsValid() && proto.Equal(m, timestamppb.New(m.AsTime()))
+	default:
+		return true
+	}
 }
 
 // applyMask clears the fields of resource that paths leave out, and returns the fields to change.

@@ -109,6 +109,9 @@ func (m Method) verify() error {
 	case m.Descriptor.IsStreamingClient():
 		return errors.New("an operation takes one request, so that an approval covers all of it")
 	}
+	if fields := m.Descriptor.Input().Fields(); fields.ByName(maskField) != nil && (fields.ByNumber(1) == nil || !isNested(fields.ByNumber(1))) {
+		return errors.New("an update has its resource in field 1")
+	}
 	seen := map[string]bool{}
 	for _, p := range m.Params {
 		if !p.bindable() || seen[p.Name] {

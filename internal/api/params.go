@@ -46,12 +46,12 @@ func flatten(message protoreflect.MessageDescriptor, parent Param) []Param {
 			Required:   option[*validate.FieldRules](field, validate.E_Field).GetRequired(),
 			OutputOnly: parent.OutputOnly || isOutputOnly(field),
 		}
-		p.Name = cmp.Or(p.Options.GetFlag(), strings.ReplaceAll(string(field.Name()), "_", "-"))
+		p.Name = flagName(field)
 		if len(parent.Path) > 1 {
 			p.Name = parent.Name + "." + p.Name
 		}
 		switch {
-		case messageName(field) == maskName:
+		case messageName(field) == maskName && field.Name() == maskField && len(parent.Path) == 0:
 		case isNested(field):
 			params = append(params, flatten(field.Message(), p)...)
 		default:
@@ -59,6 +59,10 @@ func flatten(message protoreflect.MessageDescriptor, parent Param) []Param {
 		}
 	}
 	return params
+}
+
+func flagName(field protoreflect.FieldDescriptor) string {
+	return cmp.Or(option[*optionsv1.Field](field, optionsv1.E_Field).GetFlag(), strings.ReplaceAll(string(field.Name()), "_", "-"))
 }
 
 // Descriptor returns the field itself.

@@ -107,6 +107,9 @@ func (e operationEntry) message() (op *gatekeeperv1.Operation, err error) {
 	if !operationPattern.MatchString(op.GetName()) {
 		return nil, errors.New("a name has up to 256 ASCII letters, digits, spaces and _ . : / -")
 	}
+	if strings.Contains(op.GetName(), " -") {
+		return nil, errors.New("no word of a name may start with a dash, which would read as a parameter")
+	}
 	if op.Permissions, err = permissionNames(e.Permissions); err != nil {
 		return nil, err
 	}

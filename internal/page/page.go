@@ -52,7 +52,7 @@ type Page[T proto.Message] struct {
 // New returns an empty page, for a caller that reads its items from After on.
 func New[T proto.Message](request Request) (*Page[T], error) {
 	p := &Page[T]{size: int(request.GetPageSize())}
-	if p.size == 0 {
+	if p.size <= 0 {
 		p.size = defaultSize
 	}
 	if token := request.GetPageToken(); token != "" {
@@ -95,7 +95,7 @@ func Of[R any, T proto.Message](request Request, records iter.Seq2[string, R], s
 		return nil, err
 	}
 	for position, record := range records {
-		wanted := position > p.After && p.Next == ""
+		wanted := (position > p.After || request.GetPageToken() == "") && p.Next == ""
 		if !wanted && p.filter.Empty() {
 			p.Total++
 		} else if item := show(record); p.selects(item) {

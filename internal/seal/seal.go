@@ -59,6 +59,9 @@ func Parse(file []byte) (*Key, error) {
 // Marshal returns the key file that Parse reads.
 func (k *Key) Marshal() []byte { return []byte(hex.EncodeToString(k.master) + "\n") }
 
+// Format keeps the key out of logs and errors, whatever the verb.
+func (Key) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(sealing key)")) }
+
 // Seal encrypts a secret. The label says whose it is, such as "totp/ID", and
 // is needed to open it, so a sealed value cannot be moved to another record.
 func (k *Key) Seal(label string, secret []byte) []byte {

@@ -31,8 +31,11 @@ func (k Kind) New(id string) (token string, hash []byte) {
 // ID returns the ID that a token of this kind claims. The claim is unproven until Matches.
 func (k Kind) ID(token string) (string, bool) {
 	rest, ok := strings.CutPrefix(token, string(k))
-	id, _, found := strings.Cut(rest, "_")
-	return id, ok && found
+	end := strings.LastIndexByte(rest, '_') // An ID may hold one; a secret never does.
+	if !ok || end < 0 {
+		return "", false
+	}
+	return rest[:end], true
 }
 
 // Matches reports, in constant time, whether hash is the token's.
