@@ -1,0 +1,72 @@
+// Package identity keeps users, groups, sessions and clients, and signs people in.
+//
+// Who may call what is settled before a handler runs, by package guard, and what
+// the records mean is in package policy. The gatekeeper has judged a call on the
+// records that its names resolve to, so a handler resolves each name as it was
+// given, with the same functions of policy.View.
+//
+// Password hashes and counts of wrong guesses are not mirrored: no other service reads them.
+package identity
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/seal"
+	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/password"
+)
+
+// Config is what a Service needs.
+type Config struct {
+	Store *store.Store
+	Key   *seal.Key
+	Now   func() time.Time
+	Log   *slog.Logger
+	// PasswordCost is the work of one password hash. Leave it zero outside tests.
+	PasswordCost password.Cost
+}
+
+// A Service is one replica of the identity service.
+type Service struct {
+	identityv1.UnimplementedUserServiceServer
+	identityv1.UnimplementedGroupServiceServer
+	identityv1.UnimplementedSessionServiceServer
+	identityv1.UnimplementedClientServiceServer
+
+	store    *store.Store
+	key      *seal.Key
+	now      func() time.Time
+	log      *slog.Logger
+	hasher   *password.Hasher
+	throttle *throttle
+	turns    turns
+}
+
+// New returns a Service. Call Bootstrap before serving it.
+func New(c Config) *Service {
+	return &Service{
+		store: c.Store, key: c.Key, now: c.Now, log: c.Log,
+		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(),
+	}
+}
+
+// Register adds the service's RPCs to a server that has the guard in front of it.
+func (s *Service) Register(server grpc.ServiceRegistrar) {
+	identityv1.RegisterUserServiceServer(server, s)
+	identityv1.RegisterGroupServiceServer(server, s)
+	identityv1.RegisterSessionServiceServer(server, s)
+	identityv1.RegisterClientServiceServer(server, s)
+}
+
+// Run purges ended sessions, on one replica at a time, until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	s.store.Every(ctx, "purge-sessions", time.Minute, s.purgeSessions)
+}
+
+func (s *Service) timestamp() *timestamppb.Timestamp { return timestamppb.New(s.now()) }

@@ -1,0 +1,173 @@
+package identity
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"strings"
+	"time"
+
+	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/guard"
+	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+// errSignIn is all that a failed sign-in is told. The audit log has the cause.
+var errSignIn = reason.SignInFailed.Errorf("the name or password is wrong, or the account is locked or may not sign in; try again, or ask an administrator")
+
+// A claim is who a sign-in says it is.
+type claim struct {
+	origin
+	address  string
+	tenantID string
+	// userID is empty if nobody has the name.
+	userID string
+	// failuresID is where its failures are counted.
+	failuresID string
+}
+
+// CreateSession signs a local user in with their password.
+//
+// Every failure takes the same steps, whatever its cause: the same reads, one
+// hash, and one transaction that counts and audits it.
+func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSessionRequest) (*identityv1.CreateSessionResponse, error) {
+	v, err := policy.Current(ctx, s.store)
+	if err != nil {
+		return nil, err
+	}
+	c := s.claimOf(v, r, guard.Address(ctx))
+	if err := s.holdUp(ctx, c); err != nil {
+		return nil, err
+	}
+	var response *identityv1.CreateSessionResponse
+	err = s.turns.take(ctx, c.network, func() error {
+		if err := s.throttle.admit(c.origin, s.now()); err != nil {
+			return err
+		}
+		proven, err := s.provePassword(ctx, c, r.GetPassword())
+		if err != nil {
+			return err
+		}
+		// Hanging up must not save a guess from being counted.
+		if response, err = s.conclude(context.WithoutCancel(ctx), c, proven); err != nil {
+			s.throttle.charge(c.origin, s.now())
+		}
+		return err
+	})
+	return response, err
+}
+
+// claimOf resolves a sign-in's name. Past here the name is only a keyed hash,
+// since what was typed for it may be a password.
+func (s *Service) claimOf(v policy.View, r *identityv1.CreateSessionRequest, address string) claim {
+	tenant := v.Tenant(r.GetTenant())
+	name := strings.TrimPrefix(text.Fold(r.GetUsername()), policy.UserPrefix)
+	hashed := hex.EncodeToString(s.key.Hash("sign-in name", cmp.Or(tenant.GetId(), text.Fold(r.GetTenant())), name))
+	c := claim{
+		origin: origin{networkOf(address), hashed}, address: address,
+		tenantID: cmp.Or(tenant.GetId(), policy.Cluster), failuresID: nameFailures + hashed,
+	}
+	// An ID does not sign in: it would be a second name, with a throttle of its own.
+	if u := v.User(tenant.GetId(), r.GetUsername()); u != nil && text.Fold(u.GetUsername()) == name {
+		c.userID, c.failuresID = u.GetId(), userFailures+u.GetId()
+	}
+	return c
+}
+
+// holdUp refuses a claim that is throttled, and slows down one that has been failing.
+func (s *Service) holdUp(ctx context.Context, c claim) error {
+	if err := s.throttle.admit(c.origin, s.now()); err != nil {
+		return err
+	}
+	failed, err := failures.Get(ctx, s.store, c.failuresID)
+	if err != nil {
+		return err
+	}
+	select {
+	case <-time.After(slowDown(failed, s.now())):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// A proof reports whether a credential was right and, as tx reads it, still is.
+type proof func(ctx context.Context, tx *store.Tx) (bool, error)
+
+func (s *Service) provePassword(ctx context.Context, c claim, guess string) (proof, error) {
+	judged, err := passwords.Get(ctx, s.store, c.userID)
+	if err != nil {
+		return nil, err
+	}
+	right, err := s.hasher.Verify(ctx, guess, judged.GetHash())
+	return func(ctx context.Context, tx *store.Tx) (bool, error) {
+		present, err := passwords.Get(ctx, tx, c.userID)
+		return right && present.GetHash() == judged.GetHash(), err
+	}, err
+}
+
+// conclude opens a session or counts a failure. The verdict and the count are
+// one transaction, so guesses that race, on any replicas, still meet the lock in turn.
+func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identityv1.CreateSessionResponse, error) {
+	var response *identityv1.CreateSessionResponse
+	err := s.store.Update(ctx, func(tx *store.Tx) error {
+		response = nil
+		failed, err := failures.Get(ctx, tx, c.failuresID)
+		if err != nil {
+			return err
+		}
+		right, err := proven(ctx, tx)
+		if err != nil {
+			return err
+		}
+		v, now := policy.Of(tx), s.now()
+		u := v.UserByID(c.userID)
+		if cause := obstacle(v, u, right, lockedOut(v, u, failed, now)); cause != "" {
+			countFailure(tx, c.failuresID, failed, now)
+			event := signInEvent(v, c.tenantID, u, c.address)
+			event.Outcome, event.Reason, event.Message = decisionv1.Outcome_OUTCOME_DENY, reason.SignInFailed.Name, cause
+			tx.Audit(event)
+			return nil
+		}
+		failures.Delete(tx, c.failuresID)
+		response, err = s.openSession(tx, u, c.address)
+		return err
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case response == nil:
+		return nil, errSignIn
+	}
+	return response, nil
+}
+
+// obstacle says, for the audit log, why u gets no session, or returns "". u may be nil.
+func obstacle(v policy.View, u *identityv1.UserRecord, right, locked bool) string {
+	switch {
+	case u == nil:
+		return "no user has the name"
+	case locked:
+		return "the account is locked"
+	case !u.GetHasPassword():
+		return "the user has no password"
+	case !right:
+		return "the password is wrong"
+	case !v.Active(u):
+		return "the user is denied access"
+	case !v.CanSignIn(u):
+		return "the user has no permission"
+	}
+	return ""
+}
+
+func signInEvent(v policy.View, tenantID string, u *identityv1.UserRecord, address string) *decisionv1.Event {
+	return &decisionv1.Event{
+		Kind: decisionv1.Event_KIND_SIGN_IN, Operation: "login",
+		TenantId: tenantID, UserId: u.GetId(), Username: v.UserName(u), Address: address,
+	}
+}
