@@ -20,7 +20,7 @@ import (
 	_ "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	_ "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	optionsv1 "github.com/countersign-io/countersign/gen/countersign/options/v1"
-	_ "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	_ "github.com/countersign-io/countersign/gen/countersign/trust/v1" // Likewise.
 )
 
 // The five services, as certificates, declarations and commands name them.
