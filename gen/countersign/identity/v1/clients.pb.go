@@ -498,11 +498,12 @@ var File_countersign_identity_v1_clients_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_clients_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/identity/v1/clients.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xea\x02\n" +
+	"%countersign/identity/v1/clients.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe2\x03\n" +
 	"\x06Client\x12)\n" +
 	"\x04name\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\x06 \x03(\x018\x01R\x04name\x12)\n" +
-	"\fassert_users\x18\x02 \x01(\bB\x06\xaa\x9f\x19\x028\x01R\vassertUsers\x12C\n" +
-	"\vcertificate\x18\x03 \x01(\tB!\xbaH\x06r\x04\x18\x80\x80\x01\xaa\x9f\x19\x14\x12\x10certificate-file@\x01R\vcertificate\x12#\n" +
+	"\fassert_users\x18\x02 \x01(\bB\x06\xaa\x9f\x19\x028\x01R\vassertUsers\x12\xba\x01\n" +
+	"\vcertificate\x18\x03 \x01(\tB\x97\x01\xbaH|\xba\x01s\n" +
+	"\x1acertificate.no_private_key\x126must not hold a private key; give only the certificate\x1a\x1d!this.contains('PRIVATE KEY')r\x04\x18\x80\x80\x01\xaa\x9f\x19\x14\x12\x10certificate-file@\x01R\vcertificate\x12#\n" +
 	"\aapi_key\x18\x04 \x01(\tB\n" +
 	"\xe2A\x01\x03\xaa\x9f\x19\x02\b\x01R\x06apiKey\x12\x14\n" +
 	"\x02id\x18\x05 \x01(\tB\x04\xe2A\x01\x03R\x02id\x12G\n" +
