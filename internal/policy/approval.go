@@ -90,7 +90,7 @@ func (v View) RepeatedPermit(call *decisionv1.Call, now time.Time) (*approvalv1.
 		earlier := p.GetCall()
 		switch {
 		case now.Sub(p.GetCreateTime().AsTime()) >= RetryWindow:
-		case earlier.GetDigest() != call.GetDigest(), earlier.GetObject()["id"] != call.GetObject()["id"],
+		case earlier.GetDigest() != call.GetDigest(), earlier.GetObject()[ObjectID] != call.GetObject()[ObjectID],
 			earlier.GetSubject().GetUserId() != call.GetSubject().GetUserId():
 			return nil, ErrRequestIDReused
 		case p.GetResult() == decisionv1.Result_RESULT_UNSPECIFIED:
@@ -98,4 +98,12 @@ func (v View) RepeatedPermit(call *decisionv1.Call, now time.Time) (*approvalv1.
 		}
 	}
 	return nil, nil
+}
+
+// Repeat returns the answer that gave a permit.
+func Repeat(permit *approvalv1.PermitRecord) *approvalv1.DecideResponse {
+	return &approvalv1.DecideResponse{
+		Protected: true, Outcome: decisionv1.Outcome_OUTCOME_PERMIT, Reason: reason.Approved.Name, Message: permit.GetMessage(),
+		Request: permit.GetRequest(), Rule: permit.GetRequest().GetRule(), DecisionId: permit.GetCall().GetDecisionId(),
+	}
 }

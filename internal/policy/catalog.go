@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"iter"
+
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/catalog"
@@ -20,3 +22,14 @@ var compiledCatalog = store.DeriveFrom(Catalogs, func(s *store.Snapshot) *catalo
 
 // Catalog returns the built-in and the imported operations.
 func (v View) Catalog() *catalog.Catalog { return compiledCatalog(v.Snapshot) }
+
+// RuleQueries yields the operation and the query of every rule, which a change to the catalog must respect.
+func (v View) RuleQueries() iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for operation, rule := range ApprovalRules.All(v.Snapshot, "") {
+			if !yield(operation, rule.GetQuery()) {
+				return
+			}
+		}
+	}
+}

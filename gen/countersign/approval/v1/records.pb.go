@@ -616,7 +616,9 @@ type PermitRecord struct {
 	// When it was given.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The reported result, once there is one.
-	Result        v1.Result `protobuf:"varint,4,opt,name=result,proto3,enum=countersign.decision.v1.Result" json:"result,omitempty"`
+	Result v1.Result `protobuf:"varint,4,opt,name=result,proto3,enum=countersign.decision.v1.Result" json:"result,omitempty"`
+	// The answer's sentence.
+	Message       string `protobuf:"bytes,5,opt,name=message,proto3" json:"message,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -677,6 +679,13 @@ func (x *PermitRecord) GetResult() v1.Result {
 		return x.Result
 	}
 	return v1.Result(0)
+}
+
+func (x *PermitRecord) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
 }
 
 var File_countersign_approval_v1_records_proto protoreflect.FileDescriptor
@@ -749,13 +758,14 @@ const file_countersign_approval_v1_records_proto_rawDesc = "" +
 	"createTime\",\n" +
 	"\vQueueRecord\x12\x1d\n" +
 	"\n" +
-	"last_index\x18\x01 \x01(\x05R\tlastIndex\"\xf3\x01\n" +
+	"last_index\x18\x01 \x01(\x05R\tlastIndex\"\x8d\x02\n" +
 	"\fPermitRecord\x121\n" +
 	"\x04call\x18\x01 \x01(\v2\x1d.countersign.decision.v1.CallR\x04call\x12:\n" +
 	"\arequest\x18\x02 \x01(\v2 .countersign.approval.v1.RequestR\arequest\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x127\n" +
-	"\x06result\x18\x04 \x01(\x0e2\x1f.countersign.decision.v1.ResultR\x06resultB\xf7\x01\n" +
+	"\x06result\x18\x04 \x01(\x0e2\x1f.countersign.decision.v1.ResultR\x06result\x12\x18\n" +
+	"\amessage\x18\x05 \x01(\tR\amessageB\xf7\x01\n" +
 	"\x1bcom.countersign.approval.v1B\fRecordsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/approval/v1;approvalv1\xa2\x02\x03CAX\xaa\x02\x17Countersign.Approval.V1\xca\x02\x17Countersign\\Approval\\V1\xe2\x02#Countersign\\Approval\\V1\\GPBMetadata\xea\x02\x19Countersign::Approval::V1b\x06proto3"
 
 var (

@@ -1,0 +1,49 @@
+package gatekeeper
+
+import (
+	"context"
+	"errors"
+
+	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
+	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	"github.com/countersign-io/countersign/internal/api"
+)
+
+// askApproval is the approval step. It leaves the decision open if nothing protects the call.
+func (s *Service) askApproval(ctx context.Context, d *decision) error {
+	if !d.view.Approval().GetEnabled() {
+		d.pass(api.Approval, "multi-admin verification is off")
+		return nil
+	}
+	if d.view.Rule(d.entry, d.call) == nil && !d.entry.HasGuardRail() {
+		d.pass(api.Approval, "no rule protects this call")
+		return nil
+	}
+	s.number(d, plainDecision)
+	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
+	defer cancel()
+	verdict, err := s.Approval.Decide(ctx, &approvalv1.DecideRequest{Call: d.call, DeferRequest: d.deferRequest})
+	switch {
+	case err != nil:
+		return err
+	case !verdict.GetProtected():
+		d.pass(api.Approval, "no rule or guard rail protects this call")
+	case verdict.GetOutcome() == decisionv1.Outcome_OUTCOME_UNSPECIFIED:
+		return errors.New("the approval service gave no outcome for a protected call")
+	default:
+		d.adopt(verdict)
+	}
+	return nil
+}
+
+// adopt makes the approval step's answer the decision's.
+func (d *decision) adopt(verdict *approvalv1.DecideResponse) {
+	permitted := verdict.GetOutcome() == decisionv1.Outcome_OUTCOME_PERMIT
+	d.explain(api.Approval, permitted, verdict.GetMessage())
+	d.conclude(verdict.GetOutcome(), verdict.GetReason(), verdict.GetMessage())
+	d.answer.Request, d.answer.Explanation.Rule, d.requestDeferred = verdict.GetRequest(), verdict.GetRule(), verdict.GetRequestDeferred()
+	if !d.call.GetDryRun() {
+		d.answer.DecisionId, d.call.DecisionId = verdict.GetDecisionId(), verdict.GetDecisionId()
+		d.answer.ReportExpected = permitted
+	}
+}

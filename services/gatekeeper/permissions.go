@@ -1,0 +1,60 @@
+package gatekeeper
+
+import (
+	"strings"
+
+	"github.com/countersign-io/countersign/internal/catalog"
+	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+// checkPermissions is the permission step.
+func (d *decision) checkPermissions() {
+	name, rights := d.call.GetSubject().GetUsername(), d.view.Rights(d.user)
+	needed, ownAccount := d.entry.Permissions, d.concernsOwnAccount()
+	if ownAccount {
+		needed = []string{catalog.Any}
+	}
+	switch outside := d.outsideTenant(); {
+	case d.entry.Own != nil && d.call.GetSubject().GetAsserted():
+		d.deny(permissionsStep, reason.AssertionNotAllowed.Errorf("an asserted user cannot vote or administer Countersign; sign in to it"))
+	case outside != nil:
+		d.deny(permissionsStep, outside)
+	case !rights.Has(catalog.Any):
+		d.deny(permissionsStep, reason.PermissionDenied.Errorf("%s has no permission at all; ask an administrator to add them to a group", name))
+	case !rights.Has(needed...):
+		d.deny(permissionsStep, reason.PermissionDenied.Errorf("%s lacks the permission %s, which %q needs; ask an administrator for it",
+			name, strings.Join(rights.Missing(needed), " and "), d.entry.Name))
+	case rights.ReadOnly && !d.entry.ReadOnly && !ownAccount:
+		d.deny(permissionsStep, reason.ReadOnly.Errorf("%s is in a read-only group, and %q changes something", name, d.entry.Name))
+	default:
+		d.pass(permissionsStep, "holds "+strings.Join(needed, " and "))
+	}
+}
+
+// concernsOwnAccount reports whether the user is only looking after their own credentials.
+func (d *decision) concernsOwnAccount() bool {
+	if !d.entry.Own.GetSelfService() {
+		return false
+	}
+	target, named := d.parameters[policy.UsernameParameter]
+	return !named || d.view.User(d.user.GetTenantId(), target).GetId() == d.user.GetId()
+}
+
+// outsideTenant returns why a tenant's user may not make the call, or nil.
+func (d *decision) outsideTenant() *reason.Error {
+	if d.user.GetTenantId() == policy.Cluster {
+		return nil
+	}
+	tenant := d.view.Tenant(d.user.GetTenantId()).GetName()
+	if !d.entry.Tenants {
+		return reason.OutsideTenant.Errorf("%q is only for the cluster's administrators", d.entry.Name)
+	}
+	for _, arguments := range []map[string]string{d.parameters, d.object} {
+		if named, given := arguments[policy.TenantParameter]; given && named != tenant {
+			return reason.OutsideTenant.Errorf("a user of %s cannot act on the vserver %s", tenant, text.Excerpt(named))
+		}
+	}
+	return nil
+}
