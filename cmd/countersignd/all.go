@@ -1,0 +1,34 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"os"
+	"path/filepath"
+
+	"github.com/countersign-io/countersign/internal/daemon"
+)
+
+func declareAll(flags *flag.FlagSet) action {
+	var config daemon.Config
+	flags.StringVar(&config.DataDir, "data-dir", defaultDataDir(), "the `DIR` for the keys and the store")
+	flags.StringVar(&config.GRPCAddr, "grpc-addr", "127.0.0.1:7443", grpcAddrUsage)
+	declareHTTP(flags, &config)
+	declareClusterName(flags, &config)
+	listFlag(flags, &config.Hosts, "host", hostUsage)
+	return func(ctx context.Context, p process) error {
+		return serve(ctx, p, config, daemon.StartAll)
+	}
+}
+
+// defaultDataDir follows the XDG convention. It is empty if there is no home directory.
+func defaultDataDir() string {
+	if base := os.Getenv("XDG_DATA_HOME"); filepath.IsAbs(base) {
+		return filepath.Join(base, "countersign")
+	}
+	home, err := os.UserHomeDir()
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(home, ".local", "share", "countersign")
+}

@@ -1,0 +1,101 @@
+// Countersignd runs Countersign's services, together or one at a time.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+// A command declares its flags and returns what to run once they are parsed.
+type command struct {
+	name, summary string
+	declare       func(*flag.FlagSet) action
+}
+
+type action func(context.Context, process) error
+
+// A process is what a command knows of the world besides its flags.
+type process struct {
+	stdout, stderr io.Writer
+	getenv         func(string) string
+}
+
+func commands() []command {
+	return []command{
+		{"all", "run every service on an embedded etcd", declareAll},
+		{"init", "write the keys and certificates for separate services", declareInit},
+		{api.Identity, "run the identity service", declareService(api.Identity)},
+		{api.Approval, "run the approval service", declareService(api.Approval)},
+		{api.Trust, "run the trust service", declareService(api.Trust)},
+		{api.Gatekeeper, "run the gatekeeper", declareService(api.Gatekeeper)},
+		{api.Gateway, "run the gateway", declareService(api.Gateway)},
+		{"version", "print the version", declareVersion},
+	}
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	os.Exit(run(ctx, os.Args[1:], process{os.Stdout, os.Stderr, os.Getenv}))
+}
+
+// run returns the exit status: 0 done, 1 error, 2 usage.
+func run(ctx context.Context, args []string, p process) int {
+	if len(args) == 0 {
+		printCommands(p.stderr)
+		return 2
+	}
+	name := args[0]
+	switch name {
+	case "help", "-h", "-help", "--help":
+		printCommands(p.stdout)
+		return 0
+	case "-version", "--version":
+		name = "version"
+	}
+	var names []string
+	for _, c := range commands() {
+		if c.name == name {
+			return c.run(ctx, args[1:], p)
+		}
+		names = append(names, c.name)
+	}
+	fmt.Fprintf(p.stderr, "countersignd: unknown command %s%s\n\n", text.Excerpt(name), text.Suggest(name, names))
+	printCommands(p.stderr)
+	return 2
+}
+
+func (c command) run(ctx context.Context, args []string, p process) int {
+	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
+	act := c.declare(flags)
+	switch err := parse(flags, args, p.getenv); {
+	case errors.Is(err, flag.ErrHelp):
+		printFlags(p.stdout, c, flags)
+		return 0
+	case err != nil:
+		fmt.Fprintf(p.stderr, "countersignd %s: %v; `countersignd %[1]s --help` lists the flags\n", c.name, err)
+		return 2
+	}
+	if err := act(ctx, p); err != nil {
+		fmt.Fprintf(p.stderr, "countersignd %s: %v\n", c.name, err)
+		return 1
+	}
+	return 0
+}
+
+func printCommands(w io.Writer) {
+	fmt.Fprint(w, "Usage: countersignd COMMAND [flags]\n\n")
+	for _, c := range commands() {
+		fmt.Fprintf(w, "  %-12s%s\n", c.name, c.summary)
+	}
+	fmt.Fprint(w, "\n`countersignd COMMAND --help` lists a command's flags.\n")
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log/slog"
+
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/daemon"
+	"github.com/countersign-io/countersign/internal/text"
+)
+
+const (
+	grpcAddrUsage = "the `HOST:PORT` to serve gRPC on; port 0 picks a free one"
+	hostUsage     = "more DNS `NAMES` or IP addresses for the certificates, with commas"
+)
+
+func declareService(service string) func(*flag.FlagSet) action {
+	return func(flags *flag.FlagSet) action {
+		config := daemon.Config{Peers: map[string][]string{}}
+		flags.StringVar(&config.DataDir, "data-dir", "", "the `DIR` that init wrote for this service")
+		flags.StringVar(&config.GRPCAddr, "grpc-addr", defaultAddr(service), grpcAddrUsage)
+		for _, peer := range daemon.Peers(service) {
+			config.Peers[peer] = []string{defaultAddr(peer)}
+			usage := fmt.Sprintf("the `ADDRESSES` of the %s replicas, with commas (default %s)", peer, defaultAddr(peer))
+			flags.Func(peer+"-addr", usage, func(value string) error {
+				config.Peers[peer] = text.SplitList(value)
+				return nil
+			})
+		}
+		if service == api.Gateway {
+			declareHTTP(flags, &config)
+		} else {
+			declareEtcd(flags, &config)
+		}
+		if service == api.Identity {
+			declareClusterName(flags, &config)
+		}
+		return func(ctx context.Context, p process) error {
+			return serve(ctx, p, config, func(ctx context.Context, config daemon.Config) (*daemon.Daemon, error) {
+				return daemon.StartService(ctx, service, config)
+			})
+		}
+	}
+}
+
+// defaultAddr lets the five services find each other on one host without flags.
+func defaultAddr(service string) string {
+	return "127.0.0.1:" + map[string]string{
+		api.Gateway: "7443", api.Gatekeeper: "7444", api.Identity: "7445", api.Approval: "7446", api.Trust: "7447",
+	}[service]
+}
+
+func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {
+	flags.StringVar(&config.HTTPAddr, "http-addr", "127.0.0.1:8443", "the `HOST:PORT` to serve HTTPS on; port 0 picks a free one")
+	flags.StringVar(&config.HTTPCert, "http-cert", "", "a PEM `FILE` with your own certificate for HTTPS")
+	flags.StringVar(&config.HTTPKey, "http-key", "", "the PEM `FILE` with the key of --http-cert")
+}
+
+func declareEtcd(flags *flag.FlagSet, config *daemon.Config) {
+	listFlag(flags, &config.EtcdEndpoints, "etcd-endpoints", "the `URLS` of the etcd cluster, with commas")
+	flags.StringVar(&config.EtcdTLS.CA, "etcd-ca", "", "the PEM `FILE` with etcd's CA")
+	flags.StringVar(&config.EtcdTLS.Cert, "etcd-cert", "", "the PEM `FILE` with a client certificate for etcd")
+	flags.StringVar(&config.EtcdTLS.Key, "etcd-key", "", "the PEM `FILE` with the key of --etcd-cert")
+}
+
+func declareClusterName(flags *flag.FlagSet, config *daemon.Config) {
+	flags.StringVar(&config.ClusterName, "cluster-name", "cluster", "the `NAME` of the cluster, set on the first start")
+}
+
+// serve runs a daemon until ctx is done or a part of it fails.
+func serve(ctx context.Context, p process, config daemon.Config, start func(context.Context, daemon.Config) (*daemon.Daemon, error)) error {
+	config.RootPassword = p.getenv("COUNTERSIGN_ROOT_PASSWORD")
+	config.Passphrase = p.getenv("COUNTERSIGN_PASSPHRASE")
+	config.Stdout = p.stdout
+	config.Log = slog.New(slog.NewTextHandler(p.stderr, nil))
+	d, err := start(ctx, config)
+	if err != nil {
+		return err
+	}
+	defer d.Stop()
+	ready := "ready grpc=" + d.GRPCAddr
+	if d.HTTPAddr != "" {
+		ready += " http=https://" + d.HTTPAddr
+	}
+	fmt.Fprintf(p.stdout, "%s ca=%s\n", ready, d.CAFile)
+	return d.Wait(ctx)
+}

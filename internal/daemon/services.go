@@ -1,0 +1,146 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+
+	"google.golang.org/grpc"
+
+	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/guard"
+	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/seal"
+	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/approval"
+	"github.com/countersign-io/countersign/services/gatekeeper"
+	"github.com/countersign-io/countersign/services/gateway"
+	"github.com/countersign-io/countersign/services/identity"
+	"github.com/countersign-io/countersign/services/identity/password"
+	"github.com/countersign-io/countersign/services/trust"
+)
+
+func services() []string {
+	return []string{api.Identity, api.Approval, api.Trust, api.Gatekeeper, api.Gateway}
+}
+
+// Peers returns the other services that a service calls.
+func Peers(service string) []string {
+	switch service {
+	case api.Gateway:
+		return []string{api.Identity, api.Approval, api.Trust, api.Gatekeeper}
+	case api.Gatekeeper:
+		return []string{api.Approval}
+	default:
+		return []string{api.Gatekeeper}
+	}
+}
+
+// links are one service's connections to those it calls, by their names.
+type links map[string]grpc.ClientConnInterface
+
+func (d *Daemon) connect(own credential, service string, addresses func(peer string) []string) (links, error) {
+	peers := Peers(service)
+	if service == api.Gatekeeper {
+		peers = append(peers, service) // Its own operations are guarded like any other's.
+	}
+	l := links{}
+	for _, peer := range peers {
+		conn, err := own.dial(peer, addresses(peer))
+		if err != nil {
+			return nil, err
+		}
+		d.closeOnStop(conn)
+		l[peer] = conn
+	}
+	return l, nil
+}
+
+func (d *Daemon) newGateway(backends links) (*gateway.Gateway, error) {
+	return gateway.New(gateway.Config{Backends: backends, Log: d.config.Log.With("service", api.Gateway)})
+}
+
+// newBackend opens the store and returns a guarded server that carries the hosted services.
+func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, hosted map[string]links) (*server, error) {
+	var err error
+	d.Store, err = store.Open(ctx, store.Config{Client: d.Etcd, Key: key, Mirror: policy.Tables(), Now: d.config.Now, Log: d.config.Log})
+	if err != nil {
+		return nil, err
+	}
+	d.onStop(d.Store.Close)
+	gatekeepers := map[string]gatekeeperv1.InternalServiceClient{}
+	for service, peers := range hosted {
+		gatekeepers[service] = gatekeeperv1.NewInternalServiceClient(peers[api.Gatekeeper])
+	}
+	g, err := guard.New(guard.Config{Store: d.Store, Gatekeepers: gatekeepers, Log: d.config.Log})
+	if err != nil {
+		return nil, err
+	}
+	s, err := newServer(own, g.ServerOptions()...)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range services() {
+		if peers, ok := hosted[name]; ok {
+			if err := d.host(ctx, s, name, key, peers); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return s, g.Verify(s.Server)
+}
+
+// host registers one service and starts its background work.
+func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key, peers links) error {
+	now, log := d.config.Now, d.config.Log.With("service", name)
+	switch name {
+	case api.Identity:
+		config := identity.Config{Store: d.Store, Key: key, Now: now, Log: log}
+		if d.config.UnsafeFast {
+			config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
+		}
+		service := identity.New(config)
+		service.Register(s)
+		d.background(service.Run)
+		return d.bootstrap(ctx, service)
+	case api.Approval:
+		service := approval.New(approval.Config{Store: d.Store, Key: key, Now: now, Log: log})
+		service.Register(s)
+		d.background(service.Run)
+	case api.Trust:
+		trust.New(trust.Config{Store: d.Store, Key: key, Now: now, Log: log}).Register(s)
+	case api.Gatekeeper:
+		service := gatekeeper.New(gatekeeper.Config{
+			Store: d.Store, Key: key, Now: now, Log: log,
+			Approval: approvalv1.NewInternalServiceClient(peers[api.Approval]),
+		})
+		service.Register(s)
+		d.background(service.Run)
+	}
+	return nil
+}
+
+// bootstrap sets up an empty installation. Generated secrets exist nowhere
+// else, so a signal does not interrupt it, and they are shown before anything more can fail.
+func (d *Daemon) bootstrap(ctx context.Context, service *identity.Service) error {
+	generated, err := service.Bootstrap(context.WithoutCancel(ctx), d.config.ClusterName,
+		identity.Secrets{RootPassword: d.config.RootPassword, Passphrase: d.config.Passphrase})
+	if err != nil {
+		return fmt.Errorf("the first start failed, and can be repeated: %w", err)
+	}
+	if generated == (identity.Secrets{}) {
+		return nil
+	}
+	notice := "Keep these somewhere safe. They are not shown again.\n"
+	if generated.RootPassword != "" {
+		notice += "  root password:           " + generated.RootPassword + "\n"
+	}
+	if generated.Passphrase != "" {
+		notice += "  provisioning passphrase: " + generated.Passphrase + "\n"
+	}
+	if _, err := fmt.Fprint(d.config.Stdout, notice); err != nil {
+		return fmt.Errorf("the generated secrets could not be shown, so start again on an empty store: %w", err)
+	}
+	return nil
+}
