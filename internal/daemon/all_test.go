@@ -69,8 +69,8 @@ func TestMissingSealingKeyIsNeverReplaced(t *testing.T) {
 
 func TestRestartEndsStreamsAndKeepsState(t *testing.T) {
 	s := harness.Start(t)
-	alice, bob := s.AddUser("alice", "storage"), s.AddUser("bob")
-	s.EnableApproval(1, "alice", "bob")
+	alice, bob := s.AddUser("alice", "storage"), s.AddUser("bob", "root_access")
+	s.EnableApproval(1, "root", "bob")
 	s.Protect("volume delete", "")
 	s.AddClient("array", false)
 	bob.Approve(alice.Check("volume delete", "vserver", "vs0", "volume", "vol1").GetRequest().GetIndex())

@@ -95,11 +95,11 @@ func TestSeparateServicesHoldADeleteAndSpendItsApprovalOnce(t *testing.T) {
 	conn := dial(t, daemons[api.Gateway])
 	root := signIn(t, conn, "root", harness.RootPassword)
 	must(identityv1.NewGroupServiceClient(conn).CreateGroup(root, &identityv1.CreateGroupRequest{
-		Group: &identityv1.Group{Name: "storage", Permissions: []string{"storage"}},
+		Group: &identityv1.Group{Name: "admins", Permissions: []string{"root_access"}},
 	}))
 	for _, name := range []string{"alice", "bob"} {
 		must(identityv1.NewUserServiceClient(conn).CreateUser(root, &identityv1.CreateUserRequest{
-			User: &identityv1.User{Username: name, Groups: []string{"storage"}}, Password: harness.Password,
+			User: &identityv1.User{Username: name, Groups: []string{"admins"}}, Password: harness.Password,
 		}))
 	}
 	must(approvalv1.NewApprovalGroupServiceClient(conn).CreateApprovalGroup(root, &approvalv1.CreateApprovalGroupRequest{

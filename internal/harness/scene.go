@@ -14,18 +14,16 @@ import (
 const ApprovalGroup = "approvers"
 
 // AddUser creates a user with Password, in a group "NAME-group" that has the
-// permissions, and signs them in. Without permissions there is no group.
+// permissions, and signs them in. It takes at least one permission to sign in.
 func (s *Suite) AddUser(name string, permissions ...string) *Actor {
 	s.t.Helper()
-	root, user := s.Root(), &identityv1.User{Username: name}
-	if len(permissions) > 0 {
-		group := &identityv1.Group{Name: name + "-group", Permissions: permissions}
-		s.Approved("create the group of "+name, func() error {
-			_, err := identityv1.NewGroupServiceClient(root).CreateGroup(s.t.Context(), &identityv1.CreateGroupRequest{Group: group})
-			return err
-		})
-		user.Groups = []string{group.GetName()}
-	}
+	root := s.Root()
+	group := &identityv1.Group{Name: name + "-group", Permissions: permissions}
+	s.Approved("create the group of "+name, func() error {
+		_, err := identityv1.NewGroupServiceClient(root).CreateGroup(s.t.Context(), &identityv1.CreateGroupRequest{Group: group})
+		return err
+	})
+	user := &identityv1.User{Username: name, Groups: []string{group.GetName()}}
 	s.Approved("create "+name, func() error {
 		_, err := identityv1.NewUserServiceClient(root).CreateUser(s.t.Context(), &identityv1.CreateUserRequest{User: user, Password: Password})
 		return err
@@ -48,6 +46,7 @@ func (s *Suite) AddClient(name string, assertUsers bool) *Actor {
 }
 
 // EnableApproval puts existing users in ApprovalGroup and switches approval on.
+// More than required of them must hold root_access; "root" may be one.
 // From then on the other methods open and approve requests as they need to,
 // which uses up indexes: set the rest of the scene first.
 func (s *Suite) EnableApproval(required int, approvers ...string) {
