@@ -51,6 +51,9 @@ func (c *Call) Rehearsal() bool { return c.rehearsal }
 // The handler must return Commit's error as it is, and do nothing more.
 func Commit(ctx context.Context, s *store.Store, change func(tx *store.Tx, v policy.View) error) error {
 	call := From(ctx)
+	if call.readOnly {
+		return errors.New("an operation that is declared read-only tried to commit") // It has not been through approval.
+	}
 	err := s.Update(ctx, func(tx *store.Tx) error {
 		v := policy.Of(tx)
 		if v.ConfigRevision() != call.judged {

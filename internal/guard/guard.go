@@ -17,7 +17,6 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
-	"sync"
 
 	"buf.build/go/protovalidate"
 	"google.golang.org/grpc"
@@ -47,7 +46,7 @@ type Guard struct {
 	methods   map[string]api.Method
 	validator protovalidate.Validator
 	// crowded is held by calls that have lost a race, so that they do not also race each other.
-	crowded sync.Mutex
+	crowded chan struct{}
 }
 
 // New returns a Guard. It fails if any RPC of the API is not properly declared.
@@ -60,7 +59,7 @@ func New(c Config) (*Guard, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Guard{Config: c, methods: map[string]api.Method{}, validator: validator}
+	g := &Guard{Config: c, methods: map[string]api.Method{}, validator: validator, crowded: make(chan struct{}, 1)}
 	for _, m := range methods {
 		g.methods[m.Path] = m
 	}

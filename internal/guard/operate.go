@@ -49,8 +49,12 @@ func (g *Guard) operate(ctx context.Context, m api.Method, request proto.Message
 	if err := a.try(ctx); !errors.Is(err, errStale) {
 		return err
 	}
-	g.crowded.Lock()
-	defer g.crowded.Unlock()
+	select {
+	case g.crowded <- struct{}{}:
+		defer func() { <-g.crowded }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	for range maxRestarts {
 		if err := a.try(ctx); !errors.Is(err, errStale) {
 			return err
@@ -86,8 +90,9 @@ func (a attempt) try(ctx context.Context) error {
 	return err
 }
 
+// ask waits for the answer although the caller has hung up, so that an approval that it spends can be given back.
 func (a attempt) ask(ctx context.Context, deferRequest bool) (*gatekeeperv1.AuthorizeResponse, error) {
-	ctx, cancel := context.WithTimeout(ctx, gatekeeperTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), gatekeeperTimeout)
 	defer cancel()
 	a.question.DeferRequest = deferRequest
 	return a.Gatekeepers[a.method.Service].Authorize(ctx, a.question)

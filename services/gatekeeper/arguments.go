@@ -40,7 +40,9 @@ func (d *decision) readArguments() (err error) {
 			d.parameters[policy.TenantParameter] = d.view.Tenant(d.user.GetTenantId()).GetName()
 		}
 	}
-	d.call.Parameters, d.call.Object = shown(d.parameters, entry), shown(d.object, entry)
+	if d.entry != nil { // Without an entry, nothing says which values are secret.
+		d.call.Parameters, d.call.Object = shown(d.parameters, entry), shown(d.object, entry)
+	}
 	return nil
 }
 

@@ -45,6 +45,9 @@ func (s *Service) ImportCatalog(ctx context.Context, r *gatekeeperv1.ImportCatal
 		if err := fitsOthers(record, before, after); err != nil {
 			return err
 		}
+		if len(record.GetOperations()) == 0 && policy.Catalogs.Get(before.Snapshot, record.GetName()) == nil {
+			return reason.NotFound.Errorf("the file has no operations, and there is no catalog %s to remove", record.GetName())
+		}
 		return keepsRules(record.GetName(), before, after)
 	})
 }

@@ -84,9 +84,7 @@ func (s *Service) authenticate(ctx context.Context, v policy.View, token string,
 
 // decide runs the steps after identity, and leaves the answer in d.
 func (s *Service) decide(ctx context.Context, d *decision) error {
-	if d.open() {
-		d.lookUp()
-	}
+	d.lookUp()
 	if err := d.readArguments(); err != nil {
 		return err
 	}

@@ -66,15 +66,19 @@ func (d *decision) conclude(outcome decisionv1.Outcome, why, message string) {
 	d.answer.Outcome, d.answer.Reason, d.answer.Message = outcome, why, message
 }
 
-// lookUp is the catalog step.
+// lookUp is the catalog step. A call that is already denied needs its entry too, which says what is secret.
 func (d *decision) lookUp() {
 	c := d.view.Catalog()
-	if d.entry = c.Get(d.call.GetOperation()); d.entry == nil {
-		d.deny(catalogStep, c.Unknown(d.call.GetOperation()))
-		return
+	if d.entry = c.Get(d.call.GetOperation()); d.entry != nil {
+		d.call.Operation = d.entry.Name
 	}
-	d.call.Operation = d.entry.Name
-	d.pass(catalogStep, "in the catalog "+d.entry.Source)
+	switch {
+	case !d.open():
+	case d.entry == nil:
+		d.deny(catalogStep, c.Unknown(d.call.GetOperation()))
+	default:
+		d.pass(catalogStep, "in the catalog "+d.entry.Source)
+	}
 }
 
 // event returns the audit event of the answer.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,8 +21,10 @@ const (
 	denialInterval = 10 * time.Second
 	// maxDenialKinds bounds the events of one interval. Further denials are counted by reason alone.
 	maxDenialKinds = 200
-	// deniedValueShown bounds a parameter in such an event.
-	deniedValueShown = 256
+	// deniedParametersShown and deniedValueShown bound the size of such an event.
+	deniedParametersShown = 32
+	deniedValueShown      = 256
+	denialWriteTimeout    = 2 * time.Second
 )
 
 // denials audits the denials of the first three steps. Anyone can cause those
@@ -73,8 +77,9 @@ func (d *denials) first(event *decisionv1.Event) bool {
 
 func shortened(parameters map[string]string) map[string]string {
 	short := make(map[string]string, len(parameters))
-	for name, value := range parameters {
-		short[name] = fmt.Sprintf("%.*s", deniedValueShown, value)
+	names := slices.Sorted(maps.Keys(parameters))
+	for _, name := range names[:min(len(names), deniedParametersShown)] {
+		short[name] = fmt.Sprintf("%.*s", deniedValueShown, parameters[name])
 	}
 	return short
 }
@@ -88,7 +93,7 @@ func (d *denials) run(ctx context.Context) {
 		case <-ticker.C:
 		case <-ctx.Done():
 		}
-		d.flush(context.WithoutCancel(ctx))
+		d.flush(ctx)
 	}
 }
 
@@ -97,8 +102,6 @@ func (d *denials) flush(ctx context.Context) {
 	repeats := d.repeats
 	d.repeats = map[denialKind]*decisionv1.Event{}
 	d.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
 	var writing sync.WaitGroup
 	for _, summary := range repeats {
 		if summary.GetCount() > 0 {
@@ -109,7 +112,10 @@ func (d *denials) flush(ctx context.Context) {
 	writing.Wait()
 }
 
+// write outlives ctx, so that hanging up does not keep a denial out of the log.
 func (d *denials) write(ctx context.Context, event *decisionv1.Event) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), denialWriteTimeout)
+	defer cancel()
 	if err := d.store.Audit(ctx, event); err != nil {
 		d.log.Warn("a denial could not be audited", "reason", event.GetReason(), "decision_id", event.GetDecisionId(), "error", err)
 	}

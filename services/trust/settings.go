@@ -57,8 +57,9 @@ func (s *Service) UpdateSettings(ctx context.Context, r *trustv1.UpdateSettingsR
 }
 
 // withDefaults returns a copy of stored, which may be nil, with nothing unset.
+// The copy is deep, because setting an optional field writes through its pointer.
 func withDefaults(stored *trustv1.Settings, scope *identityv1.TenantRecord) *trustv1.Settings {
-	stored = cmp.Or(stored, &trustv1.Settings{})
+	stored = proto.CloneOf(cmp.Or(stored, &trustv1.Settings{}))
 	return &trustv1.Settings{
 		Tenant:                 scope.GetName(),
 		State:                  cmp.Or(stored.GetState(), trustv1.State_STATE_DISABLED),
