@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"text/tabwriter"
 
 	"google.golang.org/grpc/codes"
@@ -116,7 +117,10 @@ func (in *invocation) printDecision(decision *gatekeeperv1.CheckResponse) error 
 	}
 	switch message := text.Escape(decision.GetMessage()); decision.GetOutcome() {
 	case decisionv1.Outcome_OUTCOME_PERMIT:
-		fmt.Fprintln(in.Stdout, "Permitted:", message)
+		if !strings.HasPrefix(message, "Permitted") {
+			message = "Permitted: " + message
+		}
+		fmt.Fprintln(in.Stdout, message)
 	case decisionv1.Outcome_OUTCOME_APPROVAL_REQUIRED:
 		printHold(in.Stdout, reason.From(refusalOf(decision)))
 	case decisionv1.Outcome_OUTCOME_CHALLENGE:

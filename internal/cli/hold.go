@@ -86,6 +86,9 @@ func (in *invocation) awaitApproval(ctx context.Context, index int32) error {
 	for ctx.Err() == nil {
 		approved, err := in.watch(ctx, index)
 		broken := []codes.Code{codes.OK, codes.Unavailable, codes.DeadlineExceeded, codes.Canceled, codes.Aborted}
+		if reason.NotFound.Is(err) {
+			return errDeleted(index)
+		}
 		if approved || !slices.Contains(broken, status.Code(err)) {
 			return err
 		}
@@ -114,11 +117,15 @@ func (in *invocation) watch(ctx context.Context, index int32) (approved bool, er
 			expiry.Reset(max(retryPause, time.Until(step.GetRequest().GetApprovalExpireTime().AsTime())))
 			return approved, whyEnded(step.GetRequest())
 		case change == approvalv1.WatchRequestsResponse_CHANGE_DELETED, !exists:
-			return true, fmt.Errorf("request %d was deleted; run the command again to ask anew", index)
+			return true, errDeleted(index)
 		}
 		return false, nil
 	})
 	return approved, err
+}
+
+func errDeleted(index int32) error {
+	return fmt.Errorf("request %d was deleted; run the command again to ask anew", index)
 }
 
 // whyEnded returns an error if r can no longer let a call through.
