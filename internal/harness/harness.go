@@ -142,7 +142,7 @@ func (s *Suite) must(what string, err error) {
 }
 
 // WantReason ends the test unless err has the reason, and returns it for a closer look.
-func WantReason(t testing.TB, err error, want reason.Reason) *reason.Error {
+func WantReason(t testing.TB, err error, want reason.Reason) reason.Error {
 	t.Helper()
 	got := reason.From(err)
 	if got == nil {
@@ -150,5 +150,5 @@ func WantReason(t testing.TB, err error, want reason.Reason) *reason.Error {
 	} else if got.Reason.Name != want.Name {
 		t.Fatalf("got %s (%s), want the reason %s", got.Reason.Name, got.Message, want.Name)
 	}
-	return got
+	return *got
 }
