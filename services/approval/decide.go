@@ -58,6 +58,10 @@ func (s *Service) decide(tx *store.Tx, call *decisionv1.Call, deferRequest bool)
 		response.Message, response.RequestDeferred = "The operation requires approval, and would open a request.", deferRequest
 		return response, nil
 	}
+	if call.GetDryRun() && result.outcome == decisionv1.Outcome_OUTCOME_PERMIT {
+		// Nothing is spent, so the request must not be shown as executed.
+		result.request = policy.Requests.Get(v.Snapshot, requestID(result.request.GetIndex()))
+	}
 	if result.request != nil {
 		response.Request = show(v, result.request, now)
 	}

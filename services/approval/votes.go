@@ -112,9 +112,10 @@ func stateWord(state approvalv1.State) string {
 	return api.EnumWord(state.Descriptor().Values().ByNumber(state.Number()))
 }
 
+// errNotApprover says nothing of what r asks for: the user may not be allowed to see it.
 func errNotApprover(r *approvalv1.RequestRecord) error {
 	return reason.NotApprover.Errorf("you are not an approver of request %d: that takes membership of one of its approval groups, "+
-		"and the permissions of %q", r.GetIndex(), r.GetOperation())
+		"and the permissions of its operation", r.GetIndex())
 }
 
 func errOwnRemoval(r *approvalv1.RequestRecord) error {
