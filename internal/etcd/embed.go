@@ -22,8 +22,8 @@ const (
 	startTimeout = time.Minute
 )
 
-// Embedded is a one-member etcd in this process. It listens on no socket, so
-// only Client reaches it.
+// Embedded is a one-member etcd in this process. It opens no port: only Client
+// reaches it, unless Share is called.
 //
 // Watches, leases and elections work as they do over a network.
 // WithRequireLeader is accepted and changes nothing: the member is always its own leader.
