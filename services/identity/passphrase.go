@@ -1,0 +1,76 @@
+package identity
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/store"
+)
+
+// The IDs in failures of wrong passphrases. All callers of the API share one
+// count, so more accounts bring no more guesses. Recovery on a host has its
+// own, so none of them can keep it locked.
+const (
+	apiPassphraseFailures  = "passphrase/api"
+	hostPassphraseFailures = "passphrase/host"
+)
+
+// VerifyPassphrase returns nil only if guess is the provisioning passphrase.
+//
+// A guess is counted in the store before it is judged, so neither replicas nor
+// a dropped call give a free one. After maxFailures in a row, every guess gets
+// reason.RateLimited for lockDuration. A wrong one gets reason.WrongPassphrase,
+// and is audited as a denial of attempt, which says who asked for what.
+func (s *Service) VerifyPassphrase(ctx context.Context, guess string, attempt *decisionv1.Event) error {
+	id := apiPassphraseFailures
+	if attempt.GetKind() == decisionv1.Event_KIND_RECOVERY {
+		id = hostPassphraseFailures
+	}
+	var hash string
+	err := s.store.Update(ctx, func(tx *store.Tx) error {
+		failed, err := failures.Get(ctx, tx, id)
+		if err != nil {
+			return err
+		}
+		if wait := lockRemaining(failed, s.now()); wait > 0 {
+			return reason.RateLimited.Errorf("too many wrong provisioning passphrases were given; try again in %s", wait.Round(time.Second)).RetryAfter(wait)
+		}
+		countFailure(tx, id, failed, s.now())
+		stored, err := passphrases.Get(ctx, tx, policy.Only)
+		hash = stored.GetHash()
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	right, err := s.hasher.Verify(ctx, guess, hash)
+	if err != nil {
+		return err
+	}
+	if !right {
+		return s.refusePassphrase(ctx, attempt)
+	}
+	return s.store.Update(ctx, func(tx *store.Tx) error {
+		failures.Delete(tx, id)
+		return nil
+	})
+}
+
+// refusePassphrase audits a wrong passphrase, even if whoever gave it has hung up.
+func (s *Service) refusePassphrase(ctx context.Context, attempt *decisionv1.Event) error {
+	event := proto.CloneOf(attempt)
+	event.Outcome, event.Reason = decisionv1.Outcome_OUTCOME_DENY, reason.WrongPassphrase.Name
+	if event.GetMessage() != "" {
+		event.Message += ": "
+	}
+	event.Message += "the provisioning passphrase was wrong"
+	if err := s.store.Audit(context.WithoutCancel(ctx), event); err != nil {
+		return err
+	}
+	return reason.WrongPassphrase.Errorf("the provisioning passphrase is wrong, and nothing has changed; it is case-sensitive")
+}
