@@ -34,6 +34,9 @@ func declareService(service string) func(*flag.FlagSet) action {
 		} else {
 			declareEtcd(flags, &config)
 		}
+		if service == api.Approval {
+			declareNotifications(flags, &config)
+		}
 		if service == api.Identity {
 			declareClusterName(flags, &config)
 		}

@@ -20,6 +20,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/countersign-io/countersign/internal/etcd"
+	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/store"
 )
 
@@ -33,6 +34,10 @@ type Config struct {
 	ClusterName       string
 	// Hosts are extra names for the certificates that StartAll issues.
 	Hosts []string
+	// PublicURL is where people reach the gateway, for links. It defaults to the daemon's own gateway, if it has one.
+	PublicURL string
+	// Outbound says which addresses, besides public ones, administrators may make the services call.
+	Outbound outbound.Policy
 
 	EtcdEndpoints []string
 	EtcdTLS       etcd.TLSFiles
@@ -40,6 +45,7 @@ type Config struct {
 	Peers map[string][]string
 
 	// RootPassword and Passphrase count only on the first start. An empty one is generated and shown on Stdout.
+	// To a Recovery they are root's new password and the present passphrase.
 	RootPassword, Passphrase string
 	Stdout                   io.Writer
 	Log                      *slog.Logger

@@ -14,6 +14,7 @@ import (
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/services/approval"
+	"github.com/countersign-io/countersign/services/approval/notify"
 	"github.com/countersign-io/countersign/services/gatekeeper"
 	"github.com/countersign-io/countersign/services/gateway"
 	"github.com/countersign-io/countersign/services/identity"
@@ -64,7 +65,7 @@ func (d *Daemon) newGateway(backends links) (*gateway.Gateway, error) {
 // newBackend opens the store and returns a guarded server that carries the hosted services.
 func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, hosted map[string]links) (*server, error) {
 	var err error
-	d.Store, err = store.Open(ctx, store.Config{Client: d.Etcd, Key: key, Mirror: policy.Tables(), Now: d.config.Now, Log: d.config.Log})
+	d.Store, err = store.Open(ctx, store.Config{Client: d.Etcd, Key: key, Mirror: mirrored(), Now: d.config.Now, Log: d.config.Log})
 	if err != nil {
 		return nil, err
 	}
@@ -91,21 +92,27 @@ func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, 
 	return s, g.Verify(s.Server)
 }
 
+// mirrored returns the collections that a daemon's store keeps in memory.
+func mirrored() []store.Table { return append(policy.Tables(), notify.Tables()...) }
+
+func (d *Daemon) publicURL() string {
+	if d.config.PublicURL == "" && d.HTTPAddr != "" {
+		return "https://" + d.HTTPAddr
+	}
+	return d.config.PublicURL
+}
+
 // host registers one service and starts its background work.
 func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key, peers links) error {
 	now, log := d.config.Now, d.config.Log.With("service", name)
 	switch name {
 	case api.Identity:
-		config := identity.Config{Store: d.Store, Key: key, Now: now, Log: log}
-		if d.config.UnsafeFast {
-			config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
-		}
-		service := identity.New(config)
+		service := d.newIdentity(key)
 		service.Register(s)
 		d.background(service.Run)
 		return d.bootstrap(ctx, service)
 	case api.Approval:
-		service := approval.New(approval.Config{Store: d.Store, Key: key, Now: now, Log: log})
+		service := approval.New(approval.Config{Store: d.Store, Key: key, Now: now, Log: log, Outbound: d.config.Outbound, PublicURL: d.publicURL()})
 		service.Register(s)
 		d.background(service.Run)
 	case api.Trust:
@@ -119,6 +126,14 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 		d.background(service.Run)
 	}
 	return nil
+}
+
+func (d *Daemon) newIdentity(key *seal.Key) *identity.Service {
+	config := identity.Config{Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity)}
+	if d.config.UnsafeFast {
+		config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
+	}
+	return identity.New(config)
 }
 
 // bootstrap sets up an empty installation. Generated secrets exist nowhere

@@ -38,9 +38,10 @@ func enqueue(v policy.View, r *approvalv1.RequestRecord, now time.Time) *reason.
 	return nil
 }
 
-// save stores requests. It, or remove, is how every change to a request is made.
+// save stores requests, with their notifications. It, or remove, is how every change to a request is made.
 func (s *Service) save(tx *store.Tx, requests ...*approvalv1.RequestRecord) {
 	for _, r := range requests {
+		s.tell(tx, r)
 		policy.Requests.Put(tx, requestID(r.GetIndex()), r)
 		holdQueue(tx, r)
 	}

@@ -1,0 +1,56 @@
+package outbound
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"syscall"
+	"time"
+)
+
+// Dialer returns a dialer that checks each address just before it connects.
+func (p Policy) Dialer() *net.Dialer {
+	return &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error {
+		target, err := netip.ParseAddrPort(address)
+		if err != nil {
+			return err
+		}
+		return p.Check(target.Addr())
+	}}
+}
+
+// Client returns an HTTP client that obeys the policy, and trusts extraCA as TLSConfig does.
+// It follows no redirect, uses no proxy and keeps no connection, so it needs no closing.
+func (p Policy) Client(timeout time.Duration, extraCA string) (*http.Client, error) {
+	config, err := TLSConfig(extraCA)
+	if err != nil {
+		return nil, err
+	}
+	return &http.Client{
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			DialContext: p.Dialer().DialContext, TLSClientConfig: config, TLSHandshakeTimeout: timeout,
+			DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
+		},
+	}, nil
+}
+
+// TLSConfig trusts the system's authorities and those in extraCA, which is PEM or empty.
+func TLSConfig(extraCA string) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if extraCA == "" {
+		return config, nil
+	}
+	var err error
+	if config.RootCAs, err = x509.SystemCertPool(); err != nil {
+		config.RootCAs = x509.NewCertPool()
+	}
+	if !config.RootCAs.AppendCertsFromPEM([]byte(extraCA)) {
+		return nil, errors.New("it holds no certificate; give a PEM file that has BEGIN CERTIFICATE in it")
+	}
+	return config, nil
+}
