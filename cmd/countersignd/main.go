@@ -9,6 +9,8 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/countersign-io/countersign/internal/api"
@@ -25,12 +27,13 @@ type action func(context.Context, process) error
 
 // A process is what a command knows of the world besides its flags.
 type process struct {
+	stdin          io.Reader
 	stdout, stderr io.Writer
 	getenv         func(string) string
 }
 
 func commands() []command {
-	return []command{
+	return append([]command{
 		{"all", "run every service on an embedded etcd", declareAll},
 		{"init", "write the keys and certificates for separate services", declareInit},
 		{api.Identity, "run the identity service", declareService(api.Identity)},
@@ -39,38 +42,47 @@ func commands() []command {
 		{api.Gatekeeper, "run the gatekeeper", declareService(api.Gatekeeper)},
 		{api.Gateway, "run the gateway", declareService(api.Gateway)},
 		{"version", "print the version", declareVersion},
-	}
+	}, recoverCommands()...)
 }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	os.Exit(run(ctx, os.Args[1:], process{os.Stdout, os.Stderr, os.Getenv}))
+	os.Exit(run(ctx, os.Args[1:], process{os.Stdin, os.Stdout, os.Stderr, os.Getenv}))
 }
 
 // run returns the exit status: 0 done, 1 error, 2 usage.
 func run(ctx context.Context, args []string, p process) int {
 	if len(args) == 0 {
-		printCommands(p.stderr)
+		printCommands(p.stderr, commands())
 		return 2
 	}
-	name := args[0]
+	name, args := args[0], args[1:]
 	switch name {
 	case "help", "-h", "-help", "--help":
-		printCommands(p.stdout)
+		printCommands(p.stdout, commands())
 		return 0
 	case "-version", "--version":
 		name = "version"
+	case "recover":
+		if len(args) == 0 || strings.HasPrefix(args[0], "-") {
+			printCommands(p.stderr, recoverCommands())
+			if len(args) > 0 && slices.Contains([]string{"-h", "-help", "--help"}, args[0]) {
+				return 0
+			}
+			return 2
+		}
+		name, args = name+" "+args[0], args[1:]
 	}
 	var names []string
 	for _, c := range commands() {
 		if c.name == name {
-			return c.run(ctx, args[1:], p)
+			return c.run(ctx, args, p)
 		}
 		names = append(names, c.name)
 	}
 	fmt.Fprintf(p.stderr, "countersignd: unknown command %s%s\n\n", text.Excerpt(name), text.Suggest(name, names))
-	printCommands(p.stderr)
+	printCommands(p.stderr, commands())
 	return 2
 }
 
@@ -92,10 +104,10 @@ func (c command) run(ctx context.Context, args []string, p process) int {
 	return 0
 }
 
-func printCommands(w io.Writer) {
+func printCommands(w io.Writer, list []command) {
 	fmt.Fprint(w, "Usage: countersignd COMMAND [flags]\n\n")
-	for _, c := range commands() {
-		fmt.Fprintf(w, "  %-12s%s\n", c.name, c.summary)
+	for _, c := range list {
+		fmt.Fprintf(w, "  %-29s%s\n", c.name, c.summary)
 	}
 	fmt.Fprint(w, "\n`countersignd COMMAND --help` lists a command's flags.\n")
 }

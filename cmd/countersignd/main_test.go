@@ -19,7 +19,7 @@ func TestFlagsBeatTheEnvironmentAndAllSaysReady(t *testing.T) {
 	reader, stdout := io.Pipe()
 	exit := make(chan int)
 	go func() {
-		status := run(ctx, []string{"all", "--http-addr", "127.0.0.1:0"}, process{stdout, t.Output(), func(name string) string { return environment[name] }})
+		status := run(ctx, []string{"all", "--http-addr", "127.0.0.1:0"}, process{nil, stdout, t.Output(), func(name string) string { return environment[name] }})
 		_ = stdout.Close()
 		exit <- status
 	}()
@@ -38,10 +38,12 @@ func TestMistakeOnTheCommandLineSaysWhatToDo(t *testing.T) {
 		"gatekeper":                  `did you mean "gatekeeper"`,
 		"all extra":                  "unexpected argument",
 		"gateway --etcd-endpoints x": "--help",
+		"recover":                    "recover disable-approval",
+		"recover disable-aproval":    `did you mean "recover disable-approval"`,
 		"init":                       "--data-dir",
 	} {
 		var stderr strings.Builder
-		status := run(t.Context(), strings.Fields(args), process{io.Discard, &stderr, func(string) string { return "" }})
+		status := run(t.Context(), strings.Fields(args), process{nil, io.Discard, &stderr, func(string) string { return "" }})
 		if status == 0 || !strings.Contains(stderr.String(), says) {
 			t.Errorf("%s: status %d, %q", args, status, &stderr)
 		}

@@ -89,6 +89,12 @@ func (d *Daemon) embedEtcd() error {
 	}
 	d.Etcd = embedded.Client
 	d.closeOnStop(embedded)
+	// Some file systems have no sockets, which is no reason to refuse every check.
+	if stop, err := embedded.Share(); err != nil {
+		d.config.Log.Warn("`countersignd recover` will work only while this server is stopped", "error", err)
+	} else {
+		d.onStop(stop)
+	}
 	d.background(func(ctx context.Context) {
 		select {
 		case <-embedded.Stopped():

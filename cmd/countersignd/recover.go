@@ -1,0 +1,44 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log/slog"
+
+	"github.com/countersign-io/countersign/internal/daemon"
+)
+
+func recoverCommands() []command {
+	var list []command
+	for _, r := range daemon.Recoveries() {
+		list = append(list, command{"recover " + r.Name, r.Summary, declareRecover(r)})
+	}
+	return list
+}
+
+func declareRecover(r daemon.Recovery) func(*flag.FlagSet) action {
+	return func(flags *flag.FlagSet) action {
+		var config daemon.Config
+		flags.StringVar(&config.DataDir, "data-dir", defaultDataDir(), "the `DIR` of \"countersignd all\", or with --etcd-endpoints that of a service")
+		declareEtcd(flags, &config)
+		return func(ctx context.Context, p process) (err error) {
+			config.Log = slog.New(slog.NewTextHandler(p.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+			// The secrets come first: a prompt must not keep a stopped server's store locked.
+			secrets := newSecretReader(p)
+			if config.Passphrase, err = secrets.read(ctx, secret{noun: "provisioning passphrase", variable: "COUNTERSIGN_PASSPHRASE"}); err != nil {
+				return err
+			}
+			if r.SetsRootPassword {
+				if config.RootPassword, err = secrets.read(ctx, secret{noun: "new root password", variable: "COUNTERSIGN_ROOT_PASSWORD", isNew: true}); err != nil {
+					return err
+				}
+			}
+			if err := r.Run(ctx, config); err != nil {
+				return err
+			}
+			fmt.Fprintf(p.stdout, "Done: %s.\n", r.Done)
+			return nil
+		}
+	}
+}
