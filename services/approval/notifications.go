@@ -9,7 +9,9 @@ import (
 
 // Announce sends a message to every approval group and webhook if tx commits.
 // It takes one write. tx's store must mirror notify.Tables, and a running approval service delivers it.
-func (s *Service) Announce(tx *store.Tx, subject, body string) { s.notifier.Announce(tx, subject, body) }
+func (s *Service) Announce(tx *store.Tx, subject, body string) {
+	s.notifier.Announce(tx, subject, body)
+}
 
 // tell notifies a request's approval groups if storing r in tx is news.
 func (s *Service) tell(tx *store.Tx, r *approvalv1.RequestRecord) {

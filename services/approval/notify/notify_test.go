@@ -141,7 +141,7 @@ func TestAnnouncementReachesEveryGroupAndAFullQueueSparesIt(t *testing.T) {
 		}
 	}
 	go func() {
-		for range s.mails { //nolint:revive // The rest of the queue must not block the server.
+		for range s.mails { // The rest of the queue must not block the server.
 		}
 	}()
 }

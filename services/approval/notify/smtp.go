@@ -28,7 +28,7 @@ func (s *Service) sendMail(ctx context.Context, settings *approvalv1.MailRecord,
 	if err := client.DialWithContext(ctx); err != nil {
 		return err
 	}
-	defer client.Close() //nolint:errcheck // What was accepted stays accepted.
+	defer client.Close()
 	var refused error
 	n.Recipients = slices.DeleteFunc(n.Recipients, func(to string) bool {
 		message, err := s.compose(settings.GetFrom(), to, n)
