@@ -41,7 +41,7 @@ var guardRails = map[optionsv1.GuardRail]guardRail{
 		func(c change) bool { return c.user() == nil || c.IsApprover(c.user()) },
 	},
 	optionsv1.GuardRail_GUARD_RAIL_CREDENTIALS: {
-		"the credentials are another person's, and either of the two is an approver",
+		"the credentials are another person's, and either of the two is an approver, or a request would make their owner one",
 		change.guardsCredentials,
 	},
 	optionsv1.GuardRail_GUARD_RAIL_NEW_GROUP: {
@@ -89,7 +89,7 @@ func (c change) guardsNewAccount() bool {
 	if c.sets("copy-from") {
 		groups = slices.AppendSeq(groups, c.Memberships(c.User(c.by.GetTenantId(), c.parameters["copy-from"])))
 	}
-	return c.byApprover() || slices.ContainsFunc(groups, c.SuppliesApprovers)
+	return c.byApprover() || c.anySupplies(groups, nominees(c.View))
 }
 
 func (c change) guardsAccountChange() bool {
@@ -100,12 +100,13 @@ func (c change) guardsAccountChange() bool {
 	joined, left := c.membershipChanges(user)
 	grants := len(joined) > 0 || slices.ContainsFunc(left, (*identityv1.GroupRecord).GetReadOnly) ||
 		user.GetDenyAccess() && c.maySet("deny-access", false)
-	return slices.ContainsFunc(joined, c.SuppliesApprovers) || c.byApprover() && grants
+	return c.anySupplies(joined, nominees(c.View)) || c.byApprover() && grants
 }
 
 func (c change) guardsCredentials() bool {
 	user := c.user()
-	return user == nil || user.GetId() != c.by.GetUserId() && (c.byApprover() || c.IsApprover(user))
+	return user == nil || user.GetId() != c.by.GetUserId() &&
+		(c.byApprover() || c.IsApprover(user) || c.InApprovalGroup(user, nominees(c.View)))
 }
 
 func (c change) guardsNewGroup() bool {

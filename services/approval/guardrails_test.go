@@ -18,7 +18,7 @@ func TestGuardRailsHoldWhatTheyNameAndNoMore(t *testing.T) {
 	t.Parallel()
 	storage := []string{"storage"}
 	heldForAll := []act{
-		addAccount("new", "", "officers"), addAccount("new", "dave"), setTeams("alice", "storage", "officers"),
+		addAccount("new", "", "officers"), addAccount("new", "dave"), setTeams("former", "storage", "officers"),
 		setTeams("bob"), setTeams("bob", "bob-group", "frozen"), setDenied("dave", true), editAccount(&identityv1.User{Username: "dave"}, "*"),
 		dropAccount("bob"), dropAccount("dave"), resetPassword("bob"), resetPassword("dave"),
 		editTeam(&identityv1.Group{Name: "officers", DisplayName: "Officers"}), editTeam(&identityv1.Group{Name: "bob-group", ReadOnly: true}),
@@ -174,4 +174,22 @@ func TestTwoApproversCanMakeEveryGuardedChange(t *testing.T) {
 	index := o.held(alice, disableApproval())
 	harness.WantReason(t, o.do(bob, &approvalv1.ApproveRequestRequest{Index: index}), reason.NotApprover)
 	o.together(alice, o.SignIn("carol", resetTo), disableApproval())
+}
+
+func TestNomineeCannotBeTakenOverOnceTheApproversAreAsked(t *testing.T) {
+	t.Parallel()
+	o := newOffice(t, false)
+	for _, c := range []struct{ nomination, takeover act }{
+		{swapApprovers([]string{"alice"}, nil), resetPassword("alice")},
+		{setTeams("alice", "storage", "officers"), resetPassword("alice")},
+		{swapApprovers([]string{"group/storage"}, nil), resetPassword("alice")},
+		{swapApprovers([]string{"group/storage"}, nil), addAccount("second", "alice")},
+		{swapApprovers([]string{"group/storage"}, nil), setTeams("root", "storage")},
+	} {
+		index := o.held(o.root, c.nomination)
+		o.held(o.root, c.takeover)
+		o.bob.Approve(index)
+		takeover := o.held(o.root, c.takeover)
+		o.must(o.root, &approvalv1.DeleteRequestRequest{Index: takeover}, &approvalv1.DeleteRequestRequest{Index: index}, c.takeover)
+	}
 }
