@@ -2,11 +2,10 @@
 BUF        := github.com/bufbuild/buf/cmd/buf@v1.75.0
 GEN_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 GEN_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
-GEN_JSON   := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-grpc-gateway@v2.34.0
 GEN_SPEC   := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
 GRPCURL    := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 LINTER     := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-grpc-gateway protoc-gen-openapiv2)
+GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-openapiv2)
 
 .PHONY: build test e2e demo lint generate check-generated clean
 
@@ -50,7 +49,6 @@ clean:
 .tools/buf: PACKAGE := $(BUF)
 .tools/protoc-gen-go: PACKAGE := $(GEN_GO)
 .tools/protoc-gen-go-grpc: PACKAGE := $(GEN_GRPC)
-.tools/protoc-gen-grpc-gateway: PACKAGE := $(GEN_JSON)
 .tools/protoc-gen-openapiv2: PACKAGE := $(GEN_SPEC)
 .tools/grpcurl: PACKAGE := $(GRPCURL)
 .tools/golangci-lint: PACKAGE := $(LINTER)

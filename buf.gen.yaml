@@ -19,9 +19,6 @@ plugins:
       - paths=source_relative
       # A handler that is missing is a compile error.
       - require_unimplemented_servers=false
-  - local: .tools/protoc-gen-grpc-gateway
-    out: gen
-    opt: paths=source_relative
   - local: .tools/protoc-gen-openapiv2
     out: gen
     strategy: all

@@ -13,10 +13,10 @@ import (
 // Tables returns the collections that each service mirrors.
 func Tables() []store.Table {
 	return []store.Table{
-		Tenants, Users, Groups, Clients, Sessions,
+		Tenants, Users, Groups, Clients, Sessions, Histories,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
-		TrustSettings,
+		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets,
 	}
 }
 

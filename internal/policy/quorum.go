@@ -67,7 +67,7 @@ func (v View) Counts(u *identityv1.UserRecord, q Quorum) bool {
 func (v View) Able(q Quorum) []*identityv1.UserRecord {
 	var able []*identityv1.UserRecord
 	for _, u := range v.AllApprovers() {
-		if v.Counts(u, q) && v.CanSignIn(u) {
+		if v.Counts(u, q) && v.CanSignIn(u) && v.CanPassTrust(u) {
 			able = append(able, u)
 		}
 	}
@@ -110,7 +110,7 @@ func (s Shortfall) String() string {
 	if s.Rule != "" {
 		scope = fmt.Sprintf("the rule for %q requires", s.Rule)
 	}
-	return fmt.Sprintf("%s %d approval(s), which takes at least %d approvers in %s who can sign in, vote and hold %s; that leaves %d",
+	return fmt.Sprintf("%s %d approval(s), which takes at least %d approvers in %s who can sign in, vote, pass any enforced trust step with a second factor, and hold %s; that leaves %d",
 		scope, s.Required, s.Required+1, strings.Join(s.Groups, ", "), strings.Join(s.Permissions, " and "), s.Able)
 }
 

@@ -93,5 +93,6 @@ func (d *decision) admit(user *identityv1.UserRecord, subject *decisionv1.Subjec
 func sessionSubject(v policy.View, user *identityv1.UserRecord, session *identityv1.SessionRecord, address string) *decisionv1.Subject {
 	return &decisionv1.Subject{
 		UserId: user.GetId(), Username: v.UserName(user), TenantId: user.GetTenantId(), SessionId: session.GetId(), Address: address,
+		TrustedDevice: session.GetTrustedDevice(),
 	}
 }

@@ -111,7 +111,11 @@ type UserRecord struct {
 	// When the user was created.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The user is the tenant's built-in root.
-	Root          bool `protobuf:"varint,11,opt,name=root,proto3" json:"root,omitempty"`
+	Root bool `protobuf:"varint,11,opt,name=root,proto3" json:"root,omitempty"`
+	// The user has confirmed a TOTP factor.
+	HasSecondFactor bool `protobuf:"varint,12,opt,name=has_second_factor,json=hasSecondFactor,proto3" json:"has_second_factor,omitempty"`
+	// The user has registered an SSH key.
+	HasPublicKey  bool `protobuf:"varint,13,opt,name=has_public_key,json=hasPublicKey,proto3" json:"has_public_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -219,6 +223,20 @@ func (x *UserRecord) GetCreateTime() *timestamppb.Timestamp {
 func (x *UserRecord) GetRoot() bool {
 	if x != nil {
 		return x.Root
+	}
+	return false
+}
+
+func (x *UserRecord) GetHasSecondFactor() bool {
+	if x != nil {
+		return x.HasSecondFactor
+	}
+	return false
+}
+
+func (x *UserRecord) GetHasPublicKey() bool {
+	if x != nil {
+		return x.HasPublicKey
 	}
 	return false
 }
@@ -449,7 +467,9 @@ type SessionRecord struct {
 	// When.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// When the session ends.
-	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// The sign-in proved a registered key, or came from a remembered browser.
+	TrustedDevice bool `protobuf:"varint,8,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -531,6 +551,13 @@ func (x *SessionRecord) GetExpireTime() *timestamppb.Timestamp {
 		return x.ExpireTime
 	}
 	return nil
+}
+
+func (x *SessionRecord) GetTrustedDevice() bool {
+	if x != nil {
+		return x.TrustedDevice
+	}
+	return false
 }
 
 // Stored: a client.
@@ -642,7 +669,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\x86\x03\n" +
+	"createTime\"\xd8\x03\n" +
 	"\n" +
 	"UserRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
@@ -658,7 +685,9 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vcreate_time\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12\x12\n" +
-	"\x04root\x18\v \x01(\bR\x04root\",\n" +
+	"\x04root\x18\v \x01(\bR\x04root\x12*\n" +
+	"\x11has_second_factor\x18\f \x01(\bR\x0fhasSecondFactor\x12$\n" +
+	"\x0ehas_public_key\x18\r \x01(\bR\fhasPublicKey\",\n" +
 	"\x0ePasswordRecord\x12\x1a\n" +
 	"\x04hash\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x04hash\"\x9c\x01\n" +
 	"\x0eFailuresRecord\x12\x14\n" +
@@ -674,7 +703,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vpermissions\x18\x05 \x03(\tR\vpermissions\x12\x1b\n" +
 	"\tread_only\x18\x06 \x01(\bR\breadOnly\x12;\n" +
 	"\vcreate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\x8b\x02\n" +
+	"createTime\"\xb2\x02\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +
@@ -687,7 +716,8 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\x8c\x02\n" +
+	"expireTime\x12%\n" +
+	"\x0etrusted_device\x18\b \x01(\bR\rtrustedDevice\"\x8c\x02\n" +
 	"\fClientRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12!\n" +

@@ -1,0 +1,75 @@
+package policy
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"strings"
+
+	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	"github.com/countersign-io/countersign/internal/catalog"
+)
+
+// predefinedRules holds the query of each command or directory that is restricted in every scope.
+var predefinedRules = map[string]string{
+	"cluster peer delete":               "",
+	"event config modify":               "",
+	"security dynamic-authorization":    "",
+	"security login create":             "",
+	"security login delete":             "",
+	"security login modify":             "",
+	"security login password":           "",
+	"security login unlock":             "",
+	"security multi-admin-verify":       "",
+	"set":                               "-privilege diagnostic",
+	"system node run":                   "",
+	"system node systemshell":           "",
+	"volume delete":                     "",
+	"volume flexcache delete":           "",
+	"volume snaplock modify":            "",
+	"volume snapshot autodelete modify": "",
+	"volume snapshot delete":            "",
+	"volume snapshot policy":            "",
+	"volume snapshot restore":           "",
+	"vserver peer delete":               "",
+}
+
+// neverRestricted lists the changes that only ever make things safer.
+var neverRestricted = []string{"logout", "security multi-admin-verify request veto"}
+
+// PredefinedRules yields the operation and query of the rules that every scope has, in order.
+func PredefinedRules() iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for _, operation := range slices.Sorted(maps.Keys(predefinedRules)) {
+			if !yield(operation, predefinedRules[operation]) {
+				return
+			}
+		}
+	}
+}
+
+// Restrictable reports whether any rule can restrict the operation.
+func Restrictable(e *catalog.Entry) bool {
+	return !e.ReadOnly && !slices.Contains(neverRestricted, e.Name)
+}
+
+// Restriction returns the command or directory whose rule restricts a call in
+// a scope, or "". It asks neither for the scope's state nor who is covered.
+func (v View) Restriction(tenantID string, e *catalog.Entry, call *decisionv1.Call) string {
+	if !Restrictable(e) {
+		return ""
+	}
+	for name := e.Name; name != ""; name = name[:max(0, strings.LastIndexByte(name, ' '))] {
+		if q, predefined := predefinedRules[name]; predefined && Protects(q, e, call) {
+			return name
+		}
+		if rule := TrustRules.Get(v.Snapshot, Scoped(tenantID, name)); rule != nil && Protects(rule.GetQuery(), e, call) {
+			return name
+		}
+	}
+	return ""
+}
+
+// Scores reports whether the scope's restricted calls are scored at all.
+func (v View) Scores(tenantID string) bool { return v.TrustState(tenantID) != trustv1.State_STATE_DISABLED }
