@@ -17,6 +17,8 @@ import (
 type Actor struct {
 	Name  string
 	Token string
+	// Tenant is empty for the cluster's users.
+	Tenant string
 
 	suite *Suite
 }
@@ -27,10 +29,7 @@ func (s *Suite) As(token string) *Actor { return &Actor{Token: token, suite: s} 
 // SignIn opens a new session.
 func (s *Suite) SignIn(name, password string) *Actor {
 	s.t.Helper()
-	session, err := identityv1.NewSessionServiceClient(s.Conn).CreateSession(s.t.Context(),
-		&identityv1.CreateSessionRequest{Username: name, Password: password})
-	s.must("sign in as "+name, err)
-	return &Actor{Name: name, Token: session.GetToken(), suite: s}
+	return s.SignInTo("", name, password)
 }
 
 // Root returns root, in the same session for as long as that lasts. It is not safe for concurrent use.

@@ -17,18 +17,7 @@ const ApprovalGroup = "approvers"
 // permissions, and signs them in. It takes at least one permission to sign in.
 func (s *Suite) AddUser(name string, permissions ...string) *Actor {
 	s.t.Helper()
-	root := s.Root()
-	group := &identityv1.Group{Name: name + "-group", Permissions: permissions}
-	s.Approved("create the group of "+name, func() error {
-		_, err := identityv1.NewGroupServiceClient(root).CreateGroup(s.t.Context(), &identityv1.CreateGroupRequest{Group: group})
-		return err
-	})
-	user := &identityv1.User{Username: name, Groups: []string{group.GetName()}}
-	s.Approved("create "+name, func() error {
-		_, err := identityv1.NewUserServiceClient(root).CreateUser(s.t.Context(), &identityv1.CreateUserRequest{User: user, Password: Password})
-		return err
-	})
-	return s.SignIn(name, Password)
+	return s.AddTenantUser(s.Root(), name, permissions...)
 }
 
 // AddClient registers a control plane. The actor's token is its API key.

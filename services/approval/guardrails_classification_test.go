@@ -15,6 +15,7 @@ func unguardedRPCs() map[string]string {
 		"logout":                  "it ends only the caller's own session",
 		"security session delete": "a stolen session must end at once, and its user can sign in again",
 		"security client delete":  "a leaked key must end at once, and a control plane without one gets no permit",
+		"tenant delete":           "no approver is in a tenant, and rules select by name, so they bind a tenant that takes the name again",
 		"security login unlock":   "it gives no credential, approvers are never locked, and a default rule covers it",
 		"event config test":       "it sends a fixed message by the stored settings, and changes none",
 

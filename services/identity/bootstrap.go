@@ -5,8 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 
-	"github.com/google/uuid"
-
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
@@ -42,7 +40,7 @@ func (s *Service) Bootstrap(ctx context.Context, clusterName string, given Secre
 		generated.Passphrase = rand.Text()
 	}
 	rootPassword, passphrase := cmp.Or(given.RootPassword, generated.RootPassword), cmp.Or(given.Passphrase, generated.Passphrase)
-	err = cmp.Or(checkName("cluster name", clusterName), password.CheckPassphrase("provisioning passphrase", passphrase))
+	err = cmp.Or(checkTenantName("cluster name", clusterName), password.CheckPassphrase("provisioning passphrase", passphrase))
 	if err != nil {
 		return Secrets{}, err
 	}
@@ -57,7 +55,7 @@ func (s *Service) Bootstrap(ctx context.Context, clusterName string, given Secre
 	var first bool
 	err = s.store.Update(ctx, func(tx *store.Tx) error {
 		if first = policy.Of(tx).Tenant(policy.Cluster) == nil; first {
-			s.createTenant(tx, policy.Cluster, clusterName, rootRecord)
+			createTenant(tx, &identityv1.TenantRecord{Id: policy.Cluster, Name: clusterName, CreateTime: s.timestamp()}, rootRecord)
 			passphrases.Put(tx, policy.Only, &identityv1.PasswordRecord{Hash: passphraseHash})
 			tx.Audit(&decisionv1.Event{
 				Kind: decisionv1.Event_KIND_SYSTEM, TenantId: policy.Cluster,
@@ -71,14 +69,4 @@ func (s *Service) Bootstrap(ctx context.Context, clusterName string, given Secre
 	}
 	s.log.Info("set up a new installation", "cluster", clusterName)
 	return generated, nil
-}
-
-// createTenant stores a tenant together with its root.
-func (s *Service) createTenant(tx *store.Tx, id, name string, rootPassword *identityv1.PasswordRecord) {
-	root := &identityv1.UserRecord{
-		Id: uuid.NewString(), TenantId: id, Username: rootName, Root: true, HasPassword: true, CreateTime: s.timestamp(),
-	}
-	policy.Tenants.Put(tx, id, &identityv1.TenantRecord{Id: id, Name: name, CreateTime: s.timestamp()})
-	policy.Users.Put(tx, root.GetId(), root)
-	passwords.Put(tx, root.GetId(), rootPassword)
 }

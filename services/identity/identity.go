@@ -38,6 +38,7 @@ type Service struct {
 	identityv1.UnimplementedGroupServiceServer
 	identityv1.UnimplementedSessionServiceServer
 	identityv1.UnimplementedClientServiceServer
+	identityv1.UnimplementedTenantServiceServer
 
 	store    *store.Store
 	key      *seal.Key
@@ -62,6 +63,7 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterGroupServiceServer(server, s)
 	identityv1.RegisterSessionServiceServer(server, s)
 	identityv1.RegisterClientServiceServer(server, s)
+	identityv1.RegisterTenantServiceServer(server, s)
 }
 
 // Run purges ended sessions, on one replica at a time, until ctx ends.

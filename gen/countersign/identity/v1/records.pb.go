@@ -31,9 +31,11 @@ type TenantRecord struct {
 	// The name.
 	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	// When it was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// Its federated users come from its own directory, not the cluster's.
+	UseOwnIdentitySource bool `protobuf:"varint,4,opt,name=use_own_identity_source,json=useOwnIdentitySource,proto3" json:"use_own_identity_source,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
 }
 
 func (x *TenantRecord) Reset() {
@@ -85,6 +87,13 @@ func (x *TenantRecord) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *TenantRecord) GetUseOwnIdentitySource() bool {
+	if x != nil {
+		return x.UseOwnIdentitySource
+	}
+	return false
 }
 
 // Stored: a user, without credentials.
@@ -664,12 +673,13 @@ var File_countersign_identity_v1_records_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/identity/v1/records.proto\x12\x17countersign.identity.v1\x1a$countersign/options/v1/options.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"o\n" +
+	"%countersign/identity/v1/records.proto\x12\x17countersign.identity.v1\x1a$countersign/options/v1/options.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa6\x01\n" +
 	"\fTenantRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xd8\x03\n" +
+	"createTime\x125\n" +
+	"\x17use_own_identity_source\x18\x04 \x01(\bR\x14useOwnIdentitySource\"\xd8\x03\n" +
 	"\n" +
 	"UserRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
