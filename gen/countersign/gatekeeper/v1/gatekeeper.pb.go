@@ -13,6 +13,7 @@ import (
 	v11 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	v1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	_ "github.com/countersign-io/countersign/gen/countersign/options/v1"
+	v12 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
@@ -343,7 +344,11 @@ type Explanation struct {
 	// The steps that ran, in order. The last gave the answer.
 	Steps []*Step `protobuf:"bytes,1,rep,name=steps,proto3" json:"steps,omitempty"`
 	// The approval rule or guard rail that matched, if any.
-	Rule          string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
+	Rule string `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
+	// The command or directory whose rule restricts the call, if it was scored.
+	Restriction string `protobuf:"bytes,3,opt,name=restriction,proto3" json:"restriction,omitempty"`
+	// The trust score by component, if the call was scored.
+	Components    []*v12.ComponentScore `protobuf:"bytes,4,rep,name=components,proto3" json:"components,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -390,6 +395,20 @@ func (x *Explanation) GetRule() string {
 		return x.Rule
 	}
 	return ""
+}
+
+func (x *Explanation) GetRestriction() string {
+	if x != nil {
+		return x.Restriction
+	}
+	return ""
+}
+
+func (x *Explanation) GetComponents() []*v12.ComponentScore {
+	if x != nil {
+		return x.Components
+	}
+	return nil
 }
 
 // What one step of a decision found.
@@ -552,7 +571,7 @@ var File_countersign_gatekeeper_v1_gatekeeper_proto protoreflect.FileDescriptor
 
 const file_countersign_gatekeeper_v1_gatekeeper_proto_rawDesc = "" +
 	"\n" +
-	"*countersign/gatekeeper/v1/gatekeeper.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/approval/v1/requests.proto\x1a&countersign/decision/v1/decision.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\"\xf8\x04\n" +
+	"*countersign/gatekeeper/v1/gatekeeper.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/approval/v1/requests.proto\x1a&countersign/decision/v1/decision.proto\x1a$countersign/options/v1/options.proto\x1a!countersign/trust/v1/scores.proto\x1a\x1cgoogle/api/annotations.proto\"\xf8\x04\n" +
 	"\fCheckRequest\x12)\n" +
 	"\toperation\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02R\toperation\x12r\n" +
 	"\n" +
@@ -591,10 +610,14 @@ const file_countersign_gatekeeper_v1_gatekeeper_proto_rawDesc = "" +
 	"\fchallenge_id\x18\a \x01(\tR\vchallengeId\x12H\n" +
 	"\vexplanation\x18\b \x01(\v2&.countersign.gatekeeper.v1.ExplanationR\vexplanation\x12'\n" +
 	"\x0freport_expected\x18\t \x01(\bR\x0ereportExpectedB\x0e\n" +
-	"\f_trust_score\"X\n" +
+	"\f_trust_score\"\xc0\x01\n" +
 	"\vExplanation\x125\n" +
 	"\x05steps\x18\x01 \x03(\v2\x1f.countersign.gatekeeper.v1.StepR\x05steps\x12\x12\n" +
-	"\x04rule\x18\x02 \x01(\tR\x04rule\"L\n" +
+	"\x04rule\x18\x02 \x01(\tR\x04rule\x12 \n" +
+	"\vrestriction\x18\x03 \x01(\tR\vrestriction\x12D\n" +
+	"\n" +
+	"components\x18\x04 \x03(\v2$.countersign.trust.v1.ComponentScoreR\n" +
+	"components\"L\n" +
 	"\x04Step\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06passed\x18\x02 \x01(\bR\x06passed\x12\x18\n" +
@@ -623,18 +646,19 @@ func file_countersign_gatekeeper_v1_gatekeeper_proto_rawDescGZIP() []byte {
 
 var file_countersign_gatekeeper_v1_gatekeeper_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_countersign_gatekeeper_v1_gatekeeper_proto_goTypes = []any{
-	(*CheckRequest)(nil),   // 0: countersign.gatekeeper.v1.CheckRequest
-	(*AssertedUser)(nil),   // 1: countersign.gatekeeper.v1.AssertedUser
-	(*CheckResponse)(nil),  // 2: countersign.gatekeeper.v1.CheckResponse
-	(*Explanation)(nil),    // 3: countersign.gatekeeper.v1.Explanation
-	(*Step)(nil),           // 4: countersign.gatekeeper.v1.Step
-	(*ReportRequest)(nil),  // 5: countersign.gatekeeper.v1.ReportRequest
-	(*ReportResponse)(nil), // 6: countersign.gatekeeper.v1.ReportResponse
-	nil,                    // 7: countersign.gatekeeper.v1.CheckRequest.ParametersEntry
-	nil,                    // 8: countersign.gatekeeper.v1.CheckRequest.ObjectEntry
-	(v1.Outcome)(0),        // 9: countersign.decision.v1.Outcome
-	(*v11.Request)(nil),    // 10: countersign.approval.v1.Request
-	(v1.Result)(0),         // 11: countersign.decision.v1.Result
+	(*CheckRequest)(nil),       // 0: countersign.gatekeeper.v1.CheckRequest
+	(*AssertedUser)(nil),       // 1: countersign.gatekeeper.v1.AssertedUser
+	(*CheckResponse)(nil),      // 2: countersign.gatekeeper.v1.CheckResponse
+	(*Explanation)(nil),        // 3: countersign.gatekeeper.v1.Explanation
+	(*Step)(nil),               // 4: countersign.gatekeeper.v1.Step
+	(*ReportRequest)(nil),      // 5: countersign.gatekeeper.v1.ReportRequest
+	(*ReportResponse)(nil),     // 6: countersign.gatekeeper.v1.ReportResponse
+	nil,                        // 7: countersign.gatekeeper.v1.CheckRequest.ParametersEntry
+	nil,                        // 8: countersign.gatekeeper.v1.CheckRequest.ObjectEntry
+	(v1.Outcome)(0),            // 9: countersign.decision.v1.Outcome
+	(*v11.Request)(nil),        // 10: countersign.approval.v1.Request
+	(*v12.ComponentScore)(nil), // 11: countersign.trust.v1.ComponentScore
+	(v1.Result)(0),             // 12: countersign.decision.v1.Result
 }
 var file_countersign_gatekeeper_v1_gatekeeper_proto_depIdxs = []int32{
 	7,  // 0: countersign.gatekeeper.v1.CheckRequest.parameters:type_name -> countersign.gatekeeper.v1.CheckRequest.ParametersEntry
@@ -644,16 +668,17 @@ var file_countersign_gatekeeper_v1_gatekeeper_proto_depIdxs = []int32{
 	10, // 4: countersign.gatekeeper.v1.CheckResponse.request:type_name -> countersign.approval.v1.Request
 	3,  // 5: countersign.gatekeeper.v1.CheckResponse.explanation:type_name -> countersign.gatekeeper.v1.Explanation
 	4,  // 6: countersign.gatekeeper.v1.Explanation.steps:type_name -> countersign.gatekeeper.v1.Step
-	11, // 7: countersign.gatekeeper.v1.ReportRequest.result:type_name -> countersign.decision.v1.Result
-	0,  // 8: countersign.gatekeeper.v1.GatekeeperService.Check:input_type -> countersign.gatekeeper.v1.CheckRequest
-	5,  // 9: countersign.gatekeeper.v1.GatekeeperService.Report:input_type -> countersign.gatekeeper.v1.ReportRequest
-	2,  // 10: countersign.gatekeeper.v1.GatekeeperService.Check:output_type -> countersign.gatekeeper.v1.CheckResponse
-	6,  // 11: countersign.gatekeeper.v1.GatekeeperService.Report:output_type -> countersign.gatekeeper.v1.ReportResponse
-	10, // [10:12] is the sub-list for method output_type
-	8,  // [8:10] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	11, // 7: countersign.gatekeeper.v1.Explanation.components:type_name -> countersign.trust.v1.ComponentScore
+	12, // 8: countersign.gatekeeper.v1.ReportRequest.result:type_name -> countersign.decision.v1.Result
+	0,  // 9: countersign.gatekeeper.v1.GatekeeperService.Check:input_type -> countersign.gatekeeper.v1.CheckRequest
+	5,  // 10: countersign.gatekeeper.v1.GatekeeperService.Report:input_type -> countersign.gatekeeper.v1.ReportRequest
+	2,  // 11: countersign.gatekeeper.v1.GatekeeperService.Check:output_type -> countersign.gatekeeper.v1.CheckResponse
+	6,  // 12: countersign.gatekeeper.v1.GatekeeperService.Report:output_type -> countersign.gatekeeper.v1.ReportResponse
+	11, // [11:13] is the sub-list for method output_type
+	9,  // [9:11] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_countersign_gatekeeper_v1_gatekeeper_proto_init() }

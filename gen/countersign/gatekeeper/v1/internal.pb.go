@@ -41,7 +41,9 @@ type AuthorizeRequest struct {
 	// The caller's note for the approvers.
 	Comment string `protobuf:"bytes,6,opt,name=comment,proto3" json:"comment,omitempty"`
 	// Do not open an approval request; answer `request_deferred` instead.
-	DeferRequest  bool `protobuf:"varint,7,opt,name=defer_request,json=deferRequest,proto3" json:"defer_request,omitempty"`
+	DeferRequest bool `protobuf:"varint,7,opt,name=defer_request,json=deferRequest,proto3" json:"defer_request,omitempty"`
+	// An earlier question about this call was scored and passed, so the call is not counted or stepped up twice.
+	Resumed       bool `protobuf:"varint,8,opt,name=resumed,proto3" json:"resumed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -121,6 +123,13 @@ func (x *AuthorizeRequest) GetComment() string {
 func (x *AuthorizeRequest) GetDeferRequest() bool {
 	if x != nil {
 		return x.DeferRequest
+	}
+	return false
+}
+
+func (x *AuthorizeRequest) GetResumed() bool {
+	if x != nil {
+		return x.Resumed
 	}
 	return false
 }
@@ -257,7 +266,7 @@ var File_countersign_gatekeeper_v1_internal_proto protoreflect.FileDescriptor
 
 const file_countersign_gatekeeper_v1_internal_proto_rawDesc = "" +
 	"\n" +
-	"(countersign/gatekeeper/v1/internal.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/decision/v1/decision.proto\x1a*countersign/gatekeeper/v1/gatekeeper.proto\x1a$countersign/options/v1/options.proto\x1a\x1bgoogle/protobuf/empty.proto\"\xfa\x02\n" +
+	"(countersign/gatekeeper/v1/internal.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/decision/v1/decision.proto\x1a*countersign/gatekeeper/v1/gatekeeper.proto\x1a$countersign/options/v1/options.proto\x1a\x1bgoogle/protobuf/empty.proto\"\x94\x03\n" +
 	"\x10AuthorizeRequest\x12\x1c\n" +
 	"\x05token\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x05token\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12$\n" +
@@ -268,7 +277,8 @@ const file_countersign_gatekeeper_v1_internal_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x05 \x01(\tB\x06\xbaH\x03\xc8\x01\x01R\trequestId\x12\x18\n" +
 	"\acomment\x18\x06 \x01(\tR\acomment\x12#\n" +
-	"\rdefer_request\x18\a \x01(\bR\fdeferRequest\x1a=\n" +
+	"\rdefer_request\x18\a \x01(\bR\fdeferRequest\x12\x18\n" +
+	"\aresumed\x18\b \x01(\bR\aresumed\x1a=\n" +
 	"\x0fParametersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xe0\x01\n" +

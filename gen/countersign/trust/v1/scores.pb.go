@@ -13,7 +13,6 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -366,476 +365,11 @@ func (x *ResetUserScoreRequest) GetComponent() string {
 	return ""
 }
 
-// A restricted call, or several alike in a row.
-type ExecutedCommand struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// When the last was made.
-	ExecuteTime *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=execute_time,json=executeTime,proto3" json:"execute_time,omitempty"`
-	// The user's tenant, or the cluster.
-	Tenant string `protobuf:"bytes,2,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	// Who made it.
-	Username string `protobuf:"bytes,3,opt,name=username,proto3" json:"username,omitempty"`
-	// The operation.
-	Operation string `protobuf:"bytes,4,opt,name=operation,proto3" json:"operation,omitempty"`
-	// How many in a row.
-	Count int32 `protobuf:"varint,5,opt,name=count,proto3" json:"count,omitempty"`
-	// The trust score.
-	Score int32 `protobuf:"varint,6,opt,name=score,proto3" json:"score,omitempty"`
-	// What it got, or in visibility would have got.
-	Result Result `protobuf:"varint,7,opt,name=result,proto3,enum=countersign.trust.v1.Result" json:"result,omitempty"`
-	// The result was acted on.
-	Enforced      bool `protobuf:"varint,8,opt,name=enforced,proto3" json:"enforced,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ExecutedCommand) Reset() {
-	*x = ExecutedCommand{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ExecutedCommand) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ExecutedCommand) ProtoMessage() {}
-
-func (x *ExecutedCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ExecutedCommand.ProtoReflect.Descriptor instead.
-func (*ExecutedCommand) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *ExecutedCommand) GetExecuteTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.ExecuteTime
-	}
-	return nil
-}
-
-func (x *ExecutedCommand) GetTenant() string {
-	if x != nil {
-		return x.Tenant
-	}
-	return ""
-}
-
-func (x *ExecutedCommand) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *ExecutedCommand) GetOperation() string {
-	if x != nil {
-		return x.Operation
-	}
-	return ""
-}
-
-func (x *ExecutedCommand) GetCount() int32 {
-	if x != nil {
-		return x.Count
-	}
-	return 0
-}
-
-func (x *ExecutedCommand) GetScore() int32 {
-	if x != nil {
-		return x.Score
-	}
-	return 0
-}
-
-func (x *ExecutedCommand) GetResult() Result {
-	if x != nil {
-		return x.Result
-	}
-	return Result_RESULT_UNSPECIFIED
-}
-
-func (x *ExecutedCommand) GetEnforced() bool {
-	if x != nil {
-		return x.Enforced
-	}
-	return false
-}
-
-// Asks for a page of executed commands.
-type ListExecutedCommandsRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// How many to return: 100 if unset, 1,000 at most.
-	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	// The previous page's `next_page_token`.
-	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	// A query on the fields, by their flag names.
-	Filter        string `protobuf:"bytes,3,opt,name=filter,proto3" json:"filter,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListExecutedCommandsRequest) Reset() {
-	*x = ListExecutedCommandsRequest{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListExecutedCommandsRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListExecutedCommandsRequest) ProtoMessage() {}
-
-func (x *ListExecutedCommandsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListExecutedCommandsRequest.ProtoReflect.Descriptor instead.
-func (*ListExecutedCommandsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *ListExecutedCommandsRequest) GetPageSize() int32 {
-	if x != nil {
-		return x.PageSize
-	}
-	return 0
-}
-
-func (x *ListExecutedCommandsRequest) GetPageToken() string {
-	if x != nil {
-		return x.PageToken
-	}
-	return ""
-}
-
-func (x *ListExecutedCommandsRequest) GetFilter() string {
-	if x != nil {
-		return x.Filter
-	}
-	return ""
-}
-
-// A page of executed commands.
-type ListExecutedCommandsResponse struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The executed commands.
-	ExecutedCommands []*ExecutedCommand `protobuf:"bytes,1,rep,name=executed_commands,json=executedCommands,proto3" json:"executed_commands,omitempty"`
-	// Asks for the next page; empty on the last.
-	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
-	// How many meet the filter.
-	TotalSize     int32 `protobuf:"varint,3,opt,name=total_size,json=totalSize,proto3" json:"total_size,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListExecutedCommandsResponse) Reset() {
-	*x = ListExecutedCommandsResponse{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListExecutedCommandsResponse) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListExecutedCommandsResponse) ProtoMessage() {}
-
-func (x *ListExecutedCommandsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListExecutedCommandsResponse.ProtoReflect.Descriptor instead.
-func (*ListExecutedCommandsResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *ListExecutedCommandsResponse) GetExecutedCommands() []*ExecutedCommand {
-	if x != nil {
-		return x.ExecutedCommands
-	}
-	return nil
-}
-
-func (x *ListExecutedCommandsResponse) GetNextPageToken() string {
-	if x != nil {
-		return x.NextPageToken
-	}
-	return ""
-}
-
-func (x *ListExecutedCommandsResponse) GetTotalSize() int32 {
-	if x != nil {
-		return x.TotalSize
-	}
-	return 0
-}
-
-// What enforcing would mean for one covered user.
-type Forecast struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The user's tenant, or the cluster.
-	Tenant string `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	// The user.
-	Username string `protobuf:"bytes,2,opt,name=username,proto3" json:"username,omitempty"`
-	// How many of their recorded calls would pass.
-	Permitted int32 `protobuf:"varint,3,opt,name=permitted,proto3" json:"permitted,omitempty"`
-	// How many would be challenged.
-	Challenged int32 `protobuf:"varint,4,opt,name=challenged,proto3" json:"challenged,omitempty"`
-	// How many would be denied.
-	Denied int32 `protobuf:"varint,5,opt,name=denied,proto3" json:"denied,omitempty"`
-	// They can answer a challenge.
-	SecondFactor bool `protobuf:"varint,6,opt,name=second_factor,json=secondFactor,proto3" json:"second_factor,omitempty"`
-	// They could make no restricted call at all.
-	LockedOut     bool `protobuf:"varint,7,opt,name=locked_out,json=lockedOut,proto3" json:"locked_out,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Forecast) Reset() {
-	*x = Forecast{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Forecast) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Forecast) ProtoMessage() {}
-
-func (x *Forecast) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Forecast.ProtoReflect.Descriptor instead.
-func (*Forecast) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *Forecast) GetTenant() string {
-	if x != nil {
-		return x.Tenant
-	}
-	return ""
-}
-
-func (x *Forecast) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *Forecast) GetPermitted() int32 {
-	if x != nil {
-		return x.Permitted
-	}
-	return 0
-}
-
-func (x *Forecast) GetChallenged() int32 {
-	if x != nil {
-		return x.Challenged
-	}
-	return 0
-}
-
-func (x *Forecast) GetDenied() int32 {
-	if x != nil {
-		return x.Denied
-	}
-	return 0
-}
-
-func (x *Forecast) GetSecondFactor() bool {
-	if x != nil {
-		return x.SecondFactor
-	}
-	return false
-}
-
-func (x *Forecast) GetLockedOut() bool {
-	if x != nil {
-		return x.LockedOut
-	}
-	return false
-}
-
-// Asks for a page of forecasts.
-type ListForecastsRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// How many to return: 100 if unset, 1,000 at most.
-	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	// The previous page's `next_page_token`.
-	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	// A query on the fields, by their flag names.
-	Filter        string `protobuf:"bytes,3,opt,name=filter,proto3" json:"filter,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListForecastsRequest) Reset() {
-	*x = ListForecastsRequest{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[8]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListForecastsRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListForecastsRequest) ProtoMessage() {}
-
-func (x *ListForecastsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[8]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListForecastsRequest.ProtoReflect.Descriptor instead.
-func (*ListForecastsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{8}
-}
-
-func (x *ListForecastsRequest) GetPageSize() int32 {
-	if x != nil {
-		return x.PageSize
-	}
-	return 0
-}
-
-func (x *ListForecastsRequest) GetPageToken() string {
-	if x != nil {
-		return x.PageToken
-	}
-	return ""
-}
-
-func (x *ListForecastsRequest) GetFilter() string {
-	if x != nil {
-		return x.Filter
-	}
-	return ""
-}
-
-// A page of forecasts.
-type ListForecastsResponse struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The forecasts.
-	Forecasts []*Forecast `protobuf:"bytes,1,rep,name=forecasts,proto3" json:"forecasts,omitempty"`
-	// Asks for the next page; empty on the last.
-	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
-	// How many meet the filter.
-	TotalSize     int32 `protobuf:"varint,3,opt,name=total_size,json=totalSize,proto3" json:"total_size,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ListForecastsResponse) Reset() {
-	*x = ListForecastsResponse{}
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[9]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ListForecastsResponse) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ListForecastsResponse) ProtoMessage() {}
-
-func (x *ListForecastsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_scores_proto_msgTypes[9]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ListForecastsResponse.ProtoReflect.Descriptor instead.
-func (*ListForecastsResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_scores_proto_rawDescGZIP(), []int{9}
-}
-
-func (x *ListForecastsResponse) GetForecasts() []*Forecast {
-	if x != nil {
-		return x.Forecasts
-	}
-	return nil
-}
-
-func (x *ListForecastsResponse) GetNextPageToken() string {
-	if x != nil {
-		return x.NextPageToken
-	}
-	return ""
-}
-
-func (x *ListForecastsResponse) GetTotalSize() int32 {
-	if x != nil {
-		return x.TotalSize
-	}
-	return 0
-}
-
 var File_countersign_trust_v1_scores_proto protoreflect.FileDescriptor
 
 const file_countersign_trust_v1_scores_proto_rawDesc = "" +
 	"\n" +
-	"!countersign/trust/v1/scores.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"|\n" +
+	"!countersign/trust/v1/scores.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\"|\n" +
 	"\x0eComponentScore\x12\x1c\n" +
 	"\tcomponent\x18\x01 \x01(\tR\tcomponent\x12\x16\n" +
 	"\x06weight\x18\x02 \x01(\x05R\x06weight\x12\x1a\n" +
@@ -857,63 +391,17 @@ const file_countersign_trust_v1_scores_proto_rawDesc = "" +
 	"\x06tenant\x18\x01 \x01(\tB\x1b\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x0f\x12\avserver \x05(\x018\x01R\x06tenant\x12/\n" +
 	"\busername\x18\x02 \x01(\tB\x13\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02\xaa\x9f\x19\x04 \x01(\x01R\busername\x12(\n" +
 	"\tcomponent\x18\x03 \x01(\tB\n" +
-	"\xbaH\a\xc8\x01\x01r\x02\x18@R\tcomponent\"\xe7\x02\n" +
-	"\x0fExecutedCommand\x12K\n" +
-	"\fexecute_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampB\f\xaa\x9f\x19\b\x12\x04date8\x01R\vexecuteTime\x12'\n" +
-	"\x06tenant\x18\x02 \x01(\tB\x0f\xaa\x9f\x19\v\x12\avserver8\x01R\x06tenant\x12\"\n" +
-	"\busername\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x028\x01R\busername\x12$\n" +
-	"\toperation\x18\x04 \x01(\tB\x06\xaa\x9f\x19\x028\x01R\toperation\x12\x1c\n" +
-	"\x05count\x18\x05 \x01(\x05B\x06\xaa\x9f\x19\x028\x01R\x05count\x12\x1c\n" +
-	"\x05score\x18\x06 \x01(\x05B\x06\xaa\x9f\x19\x028\x01R\x05score\x12<\n" +
-	"\x06result\x18\a \x01(\x0e2\x1c.countersign.trust.v1.ResultB\x06\xaa\x9f\x19\x028\x01R\x06result\x12\x1a\n" +
-	"\benforced\x18\b \x01(\bR\benforced\"\x91\x01\n" +
-	"\x1bListExecutedCommandsRequest\x12'\n" +
-	"\tpage_size\x18\x01 \x01(\x05B\n" +
-	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\bpageSize\x12'\n" +
-	"\n" +
-	"page_token\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\tpageToken\x12 \n" +
-	"\x06filter\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\"\xb9\x01\n" +
-	"\x1cListExecutedCommandsResponse\x12R\n" +
-	"\x11executed_commands\x18\x01 \x03(\v2%.countersign.trust.v1.ExecutedCommandR\x10executedCommands\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1d\n" +
-	"\n" +
-	"total_size\x18\x03 \x01(\x05R\ttotalSize\"\x99\x02\n" +
-	"\bForecast\x12'\n" +
-	"\x06tenant\x18\x01 \x01(\tB\x0f\xaa\x9f\x19\v\x12\avserver8\x01R\x06tenant\x12\"\n" +
-	"\busername\x18\x02 \x01(\tB\x06\xaa\x9f\x19\x028\x01R\busername\x12$\n" +
-	"\tpermitted\x18\x03 \x01(\x05B\x06\xaa\x9f\x19\x028\x01R\tpermitted\x12&\n" +
-	"\n" +
-	"challenged\x18\x04 \x01(\x05B\x06\xaa\x9f\x19\x028\x01R\n" +
-	"challenged\x12\x1e\n" +
-	"\x06denied\x18\x05 \x01(\x05B\x06\xaa\x9f\x19\x028\x01R\x06denied\x12+\n" +
-	"\rsecond_factor\x18\x06 \x01(\bB\x06\xaa\x9f\x19\x028\x01R\fsecondFactor\x12%\n" +
-	"\n" +
-	"locked_out\x18\a \x01(\bB\x06\xaa\x9f\x19\x028\x01R\tlockedOut\"\x8a\x01\n" +
-	"\x14ListForecastsRequest\x12'\n" +
-	"\tpage_size\x18\x01 \x01(\x05B\n" +
-	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\bpageSize\x12'\n" +
-	"\n" +
-	"page_token\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\tpageToken\x12 \n" +
-	"\x06filter\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\"\x9c\x01\n" +
-	"\x15ListForecastsResponse\x12<\n" +
-	"\tforecasts\x18\x01 \x03(\v2\x1e.countersign.trust.v1.ForecastR\tforecasts\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1d\n" +
-	"\n" +
-	"total_size\x18\x03 \x01(\x05R\ttotalSize*Z\n" +
+	"\xbaH\a\xc8\x01\x01r\x02\x18@R\tcomponent*Z\n" +
 	"\x06Result\x12\x16\n" +
 	"\x12RESULT_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rRESULT_PERMIT\x10\x01\x12\x0f\n" +
 	"\vRESULT_DENY\x10\x02\x12\x14\n" +
-	"\x10RESULT_CHALLENGE\x10\x032\x99\x06\n" +
+	"\x10RESULT_CHALLENGE\x10\x032\xfb\x02\n" +
 	"\fScoreService\x12\xb3\x01\n" +
 	"\fGetUserScore\x12).countersign.trust.v1.GetUserScoreRequest\x1a\x1f.countersign.trust.v1.UserScore\"W\xaa\x9f\x19<\n" +
 	"4security dynamic-authorization user-trust-score show\x18\x01 \x01(\x01\x82\xd3\xe4\x93\x02\x11\x12\x0f/v1/trust/score\x12\xb4\x01\n" +
 	"\x0eResetUserScore\x12+.countersign.trust.v1.ResetUserScoreRequest\x1a\x16.google.protobuf.Empty\"]\xaa\x9f\x199\n" +
-	"5security dynamic-authorization user-trust-score reset0\v\x82\xd3\xe4\x93\x02\x1a:\x01*\"\x15/v1/trust/score:reset\x12\xde\x01\n" +
-	"\x14ListExecutedCommands\x121.countersign.trust.v1.ListExecutedCommandsRequest\x1a2.countersign.trust.v1.ListExecutedCommandsResponse\"_\xaa\x9f\x199\n" +
-	"5security dynamic-authorization executed-commands show\x18\x01\x82\xd3\xe4\x93\x02\x1c\x12\x1a/v1/trust/executedCommands\x12\xba\x01\n" +
-	"\rListForecasts\x12*.countersign.trust.v1.ListForecastsRequest\x1a+.countersign.trust.v1.ListForecastsResponse\"P\xaa\x9f\x191\n" +
-	"+security dynamic-authorization summary show\x18\x01 \x01\x82\xd3\xe4\x93\x02\x15\x12\x13/v1/trust/forecastsB\xe1\x01\n" +
+	"5security dynamic-authorization user-trust-score reset0\v\x82\xd3\xe4\x93\x02\x1a:\x01*\"\x15/v1/trust/score:resetB\xe1\x01\n" +
 	"\x18com.countersign.trust.v1B\vScoresProtoP\x01ZFgithub.com/countersign-io/countersign/gen/countersign/trust/v1;trustv1\xa2\x02\x03CTX\xaa\x02\x14Countersign.Trust.V1\xca\x02\x14Countersign\\Trust\\V1\xe2\x02 Countersign\\Trust\\V1\\GPBMetadata\xea\x02\x16Countersign::Trust::V1b\x06proto3"
 
 var (
@@ -929,42 +417,27 @@ func file_countersign_trust_v1_scores_proto_rawDescGZIP() []byte {
 }
 
 var file_countersign_trust_v1_scores_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_countersign_trust_v1_scores_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_countersign_trust_v1_scores_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_countersign_trust_v1_scores_proto_goTypes = []any{
-	(Result)(0),                          // 0: countersign.trust.v1.Result
-	(*ComponentScore)(nil),               // 1: countersign.trust.v1.ComponentScore
-	(*UserScore)(nil),                    // 2: countersign.trust.v1.UserScore
-	(*GetUserScoreRequest)(nil),          // 3: countersign.trust.v1.GetUserScoreRequest
-	(*ResetUserScoreRequest)(nil),        // 4: countersign.trust.v1.ResetUserScoreRequest
-	(*ExecutedCommand)(nil),              // 5: countersign.trust.v1.ExecutedCommand
-	(*ListExecutedCommandsRequest)(nil),  // 6: countersign.trust.v1.ListExecutedCommandsRequest
-	(*ListExecutedCommandsResponse)(nil), // 7: countersign.trust.v1.ListExecutedCommandsResponse
-	(*Forecast)(nil),                     // 8: countersign.trust.v1.Forecast
-	(*ListForecastsRequest)(nil),         // 9: countersign.trust.v1.ListForecastsRequest
-	(*ListForecastsResponse)(nil),        // 10: countersign.trust.v1.ListForecastsResponse
-	(*timestamppb.Timestamp)(nil),        // 11: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),                // 12: google.protobuf.Empty
+	(Result)(0),                   // 0: countersign.trust.v1.Result
+	(*ComponentScore)(nil),        // 1: countersign.trust.v1.ComponentScore
+	(*UserScore)(nil),             // 2: countersign.trust.v1.UserScore
+	(*GetUserScoreRequest)(nil),   // 3: countersign.trust.v1.GetUserScoreRequest
+	(*ResetUserScoreRequest)(nil), // 4: countersign.trust.v1.ResetUserScoreRequest
+	(*emptypb.Empty)(nil),         // 5: google.protobuf.Empty
 }
 var file_countersign_trust_v1_scores_proto_depIdxs = []int32{
-	0,  // 0: countersign.trust.v1.UserScore.result:type_name -> countersign.trust.v1.Result
-	1,  // 1: countersign.trust.v1.UserScore.components:type_name -> countersign.trust.v1.ComponentScore
-	11, // 2: countersign.trust.v1.ExecutedCommand.execute_time:type_name -> google.protobuf.Timestamp
-	0,  // 3: countersign.trust.v1.ExecutedCommand.result:type_name -> countersign.trust.v1.Result
-	5,  // 4: countersign.trust.v1.ListExecutedCommandsResponse.executed_commands:type_name -> countersign.trust.v1.ExecutedCommand
-	8,  // 5: countersign.trust.v1.ListForecastsResponse.forecasts:type_name -> countersign.trust.v1.Forecast
-	3,  // 6: countersign.trust.v1.ScoreService.GetUserScore:input_type -> countersign.trust.v1.GetUserScoreRequest
-	4,  // 7: countersign.trust.v1.ScoreService.ResetUserScore:input_type -> countersign.trust.v1.ResetUserScoreRequest
-	6,  // 8: countersign.trust.v1.ScoreService.ListExecutedCommands:input_type -> countersign.trust.v1.ListExecutedCommandsRequest
-	9,  // 9: countersign.trust.v1.ScoreService.ListForecasts:input_type -> countersign.trust.v1.ListForecastsRequest
-	2,  // 10: countersign.trust.v1.ScoreService.GetUserScore:output_type -> countersign.trust.v1.UserScore
-	12, // 11: countersign.trust.v1.ScoreService.ResetUserScore:output_type -> google.protobuf.Empty
-	7,  // 12: countersign.trust.v1.ScoreService.ListExecutedCommands:output_type -> countersign.trust.v1.ListExecutedCommandsResponse
-	10, // 13: countersign.trust.v1.ScoreService.ListForecasts:output_type -> countersign.trust.v1.ListForecastsResponse
-	10, // [10:14] is the sub-list for method output_type
-	6,  // [6:10] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	0, // 0: countersign.trust.v1.UserScore.result:type_name -> countersign.trust.v1.Result
+	1, // 1: countersign.trust.v1.UserScore.components:type_name -> countersign.trust.v1.ComponentScore
+	3, // 2: countersign.trust.v1.ScoreService.GetUserScore:input_type -> countersign.trust.v1.GetUserScoreRequest
+	4, // 3: countersign.trust.v1.ScoreService.ResetUserScore:input_type -> countersign.trust.v1.ResetUserScoreRequest
+	2, // 4: countersign.trust.v1.ScoreService.GetUserScore:output_type -> countersign.trust.v1.UserScore
+	5, // 5: countersign.trust.v1.ScoreService.ResetUserScore:output_type -> google.protobuf.Empty
+	4, // [4:6] is the sub-list for method output_type
+	2, // [2:4] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_countersign_trust_v1_scores_proto_init() }
@@ -978,7 +451,7 @@ func file_countersign_trust_v1_scores_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_trust_v1_scores_proto_rawDesc), len(file_countersign_trust_v1_scores_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

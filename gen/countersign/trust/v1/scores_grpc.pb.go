@@ -20,26 +20,20 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ScoreService_GetUserScore_FullMethodName         = "/countersign.trust.v1.ScoreService/GetUserScore"
-	ScoreService_ResetUserScore_FullMethodName       = "/countersign.trust.v1.ScoreService/ResetUserScore"
-	ScoreService_ListExecutedCommands_FullMethodName = "/countersign.trust.v1.ScoreService/ListExecutedCommands"
-	ScoreService_ListForecasts_FullMethodName        = "/countersign.trust.v1.ScoreService/ListForecasts"
+	ScoreService_GetUserScore_FullMethodName   = "/countersign.trust.v1.ScoreService/GetUserScore"
+	ScoreService_ResetUserScore_FullMethodName = "/countersign.trust.v1.ScoreService/ResetUserScore"
 )
 
 // ScoreServiceClient is the client API for ScoreService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Users' trust scores, and the calls that were scored.
+// Users' trust scores.
 type ScoreServiceClient interface {
 	// Shows a user's score now, by component.
 	GetUserScore(ctx context.Context, in *GetUserScoreRequest, opts ...grpc.CallOption) (*UserScore, error)
 	// Clears a component's history or cached value for a user.
 	ResetUserScore(ctx context.Context, in *ResetUserScoreRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Shows the restricted calls that were scored, oldest first.
-	ListExecutedCommands(ctx context.Context, in *ListExecutedCommandsRequest, opts ...grpc.CallOption) (*ListExecutedCommandsResponse, error)
-	// Shows who would be challenged, denied or locked out if the present settings were enforced.
-	ListForecasts(ctx context.Context, in *ListForecastsRequest, opts ...grpc.CallOption) (*ListForecastsResponse, error)
 }
 
 type scoreServiceClient struct {
@@ -70,40 +64,16 @@ func (c *scoreServiceClient) ResetUserScore(ctx context.Context, in *ResetUserSc
 	return out, nil
 }
 
-func (c *scoreServiceClient) ListExecutedCommands(ctx context.Context, in *ListExecutedCommandsRequest, opts ...grpc.CallOption) (*ListExecutedCommandsResponse, error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(ListExecutedCommandsResponse)
-	err := c.cc.Invoke(ctx, ScoreService_ListExecutedCommands_FullMethodName, in, out, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	return out, nil
-}
-
-func (c *scoreServiceClient) ListForecasts(ctx context.Context, in *ListForecastsRequest, opts ...grpc.CallOption) (*ListForecastsResponse, error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(ListForecastsResponse)
-	err := c.cc.Invoke(ctx, ScoreService_ListForecasts_FullMethodName, in, out, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	return out, nil
-}
-
 // ScoreServiceServer is the server API for ScoreService service.
 // All implementations should embed UnimplementedScoreServiceServer
 // for forward compatibility.
 //
-// Users' trust scores, and the calls that were scored.
+// Users' trust scores.
 type ScoreServiceServer interface {
 	// Shows a user's score now, by component.
 	GetUserScore(context.Context, *GetUserScoreRequest) (*UserScore, error)
 	// Clears a component's history or cached value for a user.
 	ResetUserScore(context.Context, *ResetUserScoreRequest) (*emptypb.Empty, error)
-	// Shows the restricted calls that were scored, oldest first.
-	ListExecutedCommands(context.Context, *ListExecutedCommandsRequest) (*ListExecutedCommandsResponse, error)
-	// Shows who would be challenged, denied or locked out if the present settings were enforced.
-	ListForecasts(context.Context, *ListForecastsRequest) (*ListForecastsResponse, error)
 }
 
 // UnimplementedScoreServiceServer should be embedded to have
@@ -118,12 +88,6 @@ func (UnimplementedScoreServiceServer) GetUserScore(context.Context, *GetUserSco
 }
 func (UnimplementedScoreServiceServer) ResetUserScore(context.Context, *ResetUserScoreRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method ResetUserScore not implemented")
-}
-func (UnimplementedScoreServiceServer) ListExecutedCommands(context.Context, *ListExecutedCommandsRequest) (*ListExecutedCommandsResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method ListExecutedCommands not implemented")
-}
-func (UnimplementedScoreServiceServer) ListForecasts(context.Context, *ListForecastsRequest) (*ListForecastsResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method ListForecasts not implemented")
 }
 func (UnimplementedScoreServiceServer) testEmbeddedByValue() {}
 
@@ -181,42 +145,6 @@ func _ScoreService_ResetUserScore_Handler(srv interface{}, ctx context.Context, 
 	return interceptor(ctx, in, info, handler)
 }
 
-func _ScoreService_ListExecutedCommands_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(ListExecutedCommandsRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ScoreServiceServer).ListExecutedCommands(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: ScoreService_ListExecutedCommands_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ScoreServiceServer).ListExecutedCommands(ctx, req.(*ListExecutedCommandsRequest))
-	}
-	return interceptor(ctx, in, info, handler)
-}
-
-func _ScoreService_ListForecasts_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(ListForecastsRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ScoreServiceServer).ListForecasts(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: ScoreService_ListForecasts_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ScoreServiceServer).ListForecasts(ctx, req.(*ListForecastsRequest))
-	}
-	return interceptor(ctx, in, info, handler)
-}
-
 // ScoreService_ServiceDesc is the grpc.ServiceDesc for ScoreService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -231,14 +159,6 @@ var ScoreService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ResetUserScore",
 			Handler:    _ScoreService_ResetUserScore_Handler,
-		},
-		{
-			MethodName: "ListExecutedCommands",
-			Handler:    _ScoreService_ListExecutedCommands_Handler,
-		},
-		{
-			MethodName: "ListForecasts",
-			Handler:    _ScoreService_ListForecasts_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
