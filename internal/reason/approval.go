@@ -38,4 +38,6 @@ var (
 	UnknownApprovalGroup = Reason{"UNKNOWN_APPROVAL_GROUP", codes.InvalidArgument}
 	// QuorumUnreachable means the change would leave no more able approvers than are required.
 	QuorumUnreachable = Reason{"QUORUM_UNREACHABLE", codes.FailedPrecondition}
+	// MailFailed means a test mail was not sent.
+	MailFailed = Reason{"MAIL_FAILED", codes.FailedPrecondition}
 )

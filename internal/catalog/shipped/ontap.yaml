@@ -14,7 +14,6 @@ operations:
   - name: cluster time-service ntp server create
   - name: cluster time-service ntp server delete
   - name: cluster time-service ntp server modify
-  - name: event config modify
   - name: event config set-mail-server-password
   - name: job delete
     fields:

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"slices"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/emptypb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -21,9 +20,6 @@ import (
 
 // mailID is the mail server's ID as a destination.
 const mailID = "mail"
-
-// MailFailed means that a test mail was not sent.
-var MailFailed = reason.Reason{Name: "MAIL_FAILED", Code: codes.FailedPrecondition}
 
 // GetMailSettings shows the mail settings, and how delivery is going.
 func (s *Service) GetMailSettings(ctx context.Context, _ *approvalv1.GetMailSettingsRequest) (*approvalv1.MailSettings, error) {
@@ -97,7 +93,7 @@ func (s *Service) SendTestMail(ctx context.Context, r *approvalv1.SendTestMailRe
 	var settings *approvalv1.MailRecord
 	err := guard.Commit(ctx, s.Store, func(_ *store.Tx, v policy.View) error {
 		if settings = mailSettings.Get(v.Snapshot, policy.Only); settings == nil {
-			return MailFailed.Errorf("mail is off; set -mail-from and -mail-server with \"event config modify\" first")
+			return reason.MailFailed.Errorf("mail is off; set -mail-from and -mail-server with \"event config modify\" first")
 		}
 		return nil
 	})
@@ -109,7 +105,7 @@ func (s *Service) SendTestMail(ctx context.Context, r *approvalv1.SendTestMailRe
 		Subject: "Test", Body: "Countersign can send mail to this address.\n",
 	})
 	if err != nil {
-		return nil, MailFailed.Errorf("the test mail was not sent: %s; check \"event config show\"", cut(err.Error(), 2*maxValueBytes))
+		return nil, reason.MailFailed.Errorf("the test mail was not sent: %s; check \"event config show\"", cut(err.Error(), 2*maxValueBytes))
 	}
 	return &emptypb.Empty{}, nil
 }

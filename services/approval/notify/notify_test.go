@@ -161,7 +161,7 @@ func TestPasswordGoesOnlyToItsServerOverTLS(t *testing.T) {
 	must(t, s.modify(&approvalv1.MailSettings{MailPassword: "wrong"}))
 	wantText(t, fmt.Sprint(s.sendTest()), "535")
 	must(t, s.modify(&approvalv1.MailSettings{}, "mail_from", "mail_server"))
-	harness.WantReason(t, s.sendTest(), notify.MailFailed)
+	harness.WantReason(t, s.sendTest(), reason.MailFailed)
 	if len(s.mails) != 2 {
 		t.Errorf("%d mails arrived, want 2", len(s.mails))
 	}
