@@ -8,8 +8,10 @@ import (
 	"google.golang.org/grpc"
 
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/trust/provider"
 )
 
 // Config is what the trust service needs.
@@ -18,15 +20,24 @@ type Config struct {
 	Key   *seal.Key
 	Now   func() time.Time
 	Log   *slog.Logger
+	// Outbound says where providers may be.
+	Outbound outbound.Policy
 }
 
 // Service implements the RPCs of countersign.trust.v1.
-type Service struct{ Config }
+type Service struct {
+	Config
+	providers *provider.Client
+	failures  recentFailures
+}
 
 // New returns the trust service.
-func New(c Config) *Service { return &Service{c} }
+func New(c Config) *Service {
+	return &Service{Config: c, providers: provider.New(c.Outbound, c.Now)}
+}
 
 // Register adds the trust service's RPCs to a server.
 func (s *Service) Register(server grpc.ServiceRegistrar) {
 	trustv1.RegisterSettingsServiceServer(server, s)
+	trustv1.RegisterHistoryPolicyServiceServer(server, s)
 }

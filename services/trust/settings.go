@@ -1,32 +1,22 @@
 package trust
 
 import (
-	"cmp"
 	"context"
-	"time"
+	"fmt"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/durationpb"
 
-	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/api"
-	"github.com/countersign-io/countersign/internal/guard"
-	"github.com/countersign-io/countersign/internal/page"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
-	"github.com/countersign-io/countersign/internal/text"
 )
 
 // ListSettings shows a tenant its own settings, and the cluster everyone's.
 func (s *Service) ListSettings(ctx context.Context, r *trustv1.ListSettingsRequest) (*trustv1.ListSettingsResponse, error) {
-	call := guard.From(ctx)
-	scopes := page.Where(policy.Tenants.Scan(call.View.Snapshot, ""), func(t *identityv1.TenantRecord) bool {
-		return call.TenantID() == policy.Cluster || call.TenantID() == t.GetId()
-	})
-	p, err := page.Of(r, scopes, func(t *identityv1.TenantRecord) *trustv1.Settings {
-		return withDefaults(policy.TrustSettings.Get(call.View.Snapshot, t.GetId()), t)
+	p, err := listScopes(ctx, r, func(v policy.View, tenantID string) map[string]*trustv1.Settings {
+		return map[string]*trustv1.Settings{"": v.Trust(tenantID)}
 	})
 	if err != nil {
 		return nil, err
@@ -35,36 +25,69 @@ func (s *Service) ListSettings(ctx context.Context, r *trustv1.ListSettingsReque
 }
 
 // UpdateSettings changes one scope's settings.
-func (s *Service) UpdateSettings(ctx context.Context, r *trustv1.UpdateSettingsRequest) (settings *trustv1.Settings, err error) {
-	err = guard.Commit(ctx, s.Store, func(tx *store.Tx, v policy.View) error {
-		scope := v.Tenant(cmp.Or(r.GetSettings().GetTenant(), guard.From(ctx).TenantID()))
-		if scope == nil {
-			return reason.NotFound.Errorf("there is no vserver %s", text.Excerpt(r.GetSettings().GetTenant()))
-		}
-		settings = withDefaults(policy.TrustSettings.Get(v.Snapshot, scope.GetId()), scope)
+func (s *Service) UpdateSettings(ctx context.Context, r *trustv1.UpdateSettingsRequest) (shown *trustv1.Settings, err error) {
+	err = s.reconfigure(ctx, r.GetSettings().GetTenant(), func(tx *store.Tx, v policy.View, tenantID string) error {
+		settings := proto.CloneOf(v.Trust(tenantID))
 		api.Merge(settings, r.GetSettings(), r.GetUpdateMask())
-		settings = withDefaults(settings, scope)
-		switch {
-		case settings.GetState() != trustv1.State_STATE_DISABLED:
-			return reason.Invalid("state", "this release scores no calls, so the state can only be disabled")
-		case settings.GetUpperChallengeBoundary() < settings.GetLowerChallengeBoundary():
-			return reason.Invalid("upper-challenge-boundary", "must not be below the lower boundary, %d", settings.GetLowerChallengeBoundary())
+		policy.TrustSettings.Put(tx, tenantID, settings)
+		shown = policy.After(tx).Trust(tenantID)
+		if shown.GetUpperChallengeBoundary() < shown.GetLowerChallengeBoundary() {
+			return reason.Invalid("upper-challenge-boundary", "must not be below the lower boundary, %d", shown.GetLowerChallengeBoundary())
 		}
-		policy.TrustSettings.Put(tx, scope.GetId(), settings)
+		if shown.GetState() == trustv1.State_STATE_ENFORCED {
+			shown.Warnings = factorWarnings(v, tenantID)
+		}
 		return nil
 	})
-	return settings, err
+	return shown, err
 }
 
-// withDefaults returns a copy of stored, which may be nil, with nothing unset.
-// The copy is deep, because setting an optional field writes through its pointer.
-func withDefaults(stored *trustv1.Settings, scope *identityv1.TenantRecord) *trustv1.Settings {
-	stored = proto.CloneOf(cmp.Or(stored, &trustv1.Settings{}))
-	return &trustv1.Settings{
-		Tenant:                 scope.GetName(),
-		State:                  cmp.Or(stored.GetState(), trustv1.State_STATE_DISABLED),
-		SuppressionInterval:    cmp.Or(stored.GetSuppressionInterval(), durationpb.New(10*time.Minute)),
-		LowerChallengeBoundary: cmp.Or(stored.LowerChallengeBoundary, proto.Int32(0)),
-		UpperChallengeBoundary: cmp.Or(stored.UpperChallengeBoundary, proto.Int32(90)),
+// factorWarnings tells how many covered users could not answer a challenge.
+func factorWarnings(v policy.View, tenantID string) []string {
+	var without int
+	for _, u := range v.UsersOf(tenantID) {
+		if v.CanSignIn(u) && v.Covered(u) && !u.GetHasSecondFactor() {
+			without++
+		}
 	}
+	if without == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("covered users without a second factor: %d; they are denied where they would be challenged, "+
+		`and "security dynamic-authorization summary show" names them`, without)}
+}
+
+// ListHistoryPolicies shows a tenant its own authentication history policy, and the cluster everyone's.
+func (s *Service) ListHistoryPolicies(ctx context.Context, r *trustv1.ListHistoryPoliciesRequest) (*trustv1.ListHistoryPoliciesResponse, error) {
+	p, err := listScopes(ctx, r, func(v policy.View, tenantID string) map[string]*trustv1.HistoryPolicy {
+		return map[string]*trustv1.HistoryPolicy{"": v.HistoryPolicy(tenantID)}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &trustv1.ListHistoryPoliciesResponse{HistoryPolicies: p.Items, NextPageToken: p.Next, TotalSize: p.Total}, nil
+}
+
+// UpdateHistoryPolicy changes one scope's authentication history policy.
+func (s *Service) UpdateHistoryPolicy(ctx context.Context, r *trustv1.UpdateHistoryPolicyRequest) (shown *trustv1.HistoryPolicy, err error) {
+	err = s.reconfigure(ctx, r.GetHistoryPolicy().GetTenant(), func(tx *store.Tx, v policy.View, tenantID string) error {
+		p := proto.CloneOf(v.HistoryPolicy(tenantID))
+		api.Merge(p, r.GetHistoryPolicy(), r.GetUpdateMask())
+		policy.HistoryPolicies.Put(tx, tenantID, p)
+		shown = policy.After(tx).HistoryPolicy(tenantID)
+		if shown.GetUpperBoundary() < shown.GetLowerBoundary() {
+			return reason.Invalid("upper-boundary", "must not be below the lower boundary, %d", shown.GetLowerBoundary())
+		}
+		return nil
+	})
+	return shown, err
+}
+
+// Disable stops the scoring of a scope's calls, and keeps the rest of its
+// configuration. It checks no right: it is for recovery on a host, which
+// verifies the passphrase first, and audits it in the same transaction.
+func Disable(tx *store.Tx, tenantID string) {
+	settings := policy.Of(tx).Trust(tenantID)
+	settings.State = trustv1.State_STATE_DISABLED
+	policy.TrustSettings.Put(tx, tenantID, settings)
 }
