@@ -107,6 +107,9 @@ func (c *Catalog) addOwn(m api.Method) {
 	}
 	e.Params = append(e.Params, m.Params...)
 	e.Fields = api.Schema(e.Params)
+	if _, declared := e.Fields[TenantField]; e.Tenants && !declared {
+		e.Fields[TenantField] = query.Field{Type: query.Name, Optional: true} // The gatekeeper fills it in.
+	}
 }
 
 // With returns c with a catalog's entries added. It never replaces an entry.

@@ -72,4 +72,6 @@ func (v View) Restriction(tenantID string, e *catalog.Entry, call *decisionv1.Ca
 }
 
 // Scores reports whether the scope's restricted calls are scored at all.
-func (v View) Scores(tenantID string) bool { return v.TrustState(tenantID) != trustv1.State_STATE_DISABLED }
+func (v View) Scores(tenantID string) bool {
+	return v.TrustState(tenantID) != trustv1.State_STATE_DISABLED
+}

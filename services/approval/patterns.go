@@ -16,7 +16,7 @@ import (
 // newPattern returns the pattern request that call asks for, with its index.
 func newPattern(v policy.View, call *decisionv1.Call, asked *approvalv1.Request, now time.Time) (*approvalv1.RequestRecord, error) {
 	by := call.GetSubject()
-	entry, err := protectable(v, asked.GetOperation())
+	entry, err := protectable(v.CatalogFor(by.GetTenantId()), asked.GetOperation())
 	if err != nil {
 		return nil, err
 	}

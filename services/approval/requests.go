@@ -33,7 +33,7 @@ func (s *Service) GetRequest(ctx context.Context, r *approvalv1.GetRequestReques
 	if err != nil || !maySee(call.View, record, call.User) {
 		return nil, errNoRequest(r.GetIndex())
 	}
-	return show(call.View, record, now), nil
+	return policy.RequestFor(call.TenantID(), show(call.View, record, now)), nil
 }
 
 // ListRequests shows the requests that the caller may see.
@@ -60,7 +60,9 @@ func (s *Service) listRequests(ctx context.Context, request page.Request, onlyPe
 	visible := page.Where(policy.Requests.All(v.Snapshot, ""), func(r *approvalv1.RequestRecord) bool {
 		return !isGone(v, r, now) && (!onlyPending || stateAt(v, r, now) == pending) && maySee(v, r, call.User)
 	})
-	return page.Of(request, visible, func(r *approvalv1.RequestRecord) *approvalv1.Request { return show(v, r, now) })
+	return page.Of(request, visible, func(r *approvalv1.RequestRecord) *approvalv1.Request {
+		return policy.RequestFor(call.TenantID(), show(v, r, now))
+	})
 }
 
 // ApproveRequest votes for a request.
@@ -115,7 +117,7 @@ func (s *Service) changeRequest(ctx context.Context, change func(policy.View, *g
 		describe(call, shown, "is")
 		return nil
 	})
-	return shown, err
+	return policy.RequestFor(call.TenantID(), shown), err
 }
 
 // describe makes the call's audit event say which request it concerns.

@@ -104,7 +104,7 @@ func (s *Service) putRule(ctx context.Context, changed *fieldmaskpb.FieldMask, b
 		if err != nil {
 			return err
 		}
-		entry, err := protectable(v, rule.GetOperation())
+		entry, err := protectable(v.Catalog(), rule.GetOperation())
 		if err != nil {
 			return err
 		}
@@ -124,10 +124,10 @@ func (s *Service) putRule(ctx context.Context, changed *fieldmaskpb.FieldMask, b
 }
 
 // protectable returns the entry of an operation that can have a rule.
-func protectable(v policy.View, operation string) (*catalog.Entry, error) {
-	switch e := v.Catalog().Get(operation); {
+func protectable(c *catalog.Catalog, operation string) (*catalog.Entry, error) {
+	switch e := c.Get(operation); {
 	case e == nil:
-		return nil, v.Catalog().Unknown(operation)
+		return nil, c.Unknown(operation)
 	case e.ReadOnly:
 		return nil, reason.NotProtectable.Errorf("%q only reads, so it cannot need approval", e.Name)
 	case e.Own.GetNoRules():

@@ -41,7 +41,8 @@ func isExact(r *approvalv1.RequestRecord) bool { return r.GetDigest() != "" }
 
 // stateAt returns the request's state. It does not wait for the sweep to write an expiry down.
 func stateAt(v policy.View, r *approvalv1.RequestRecord, now time.Time) approvalv1.State {
-	if isOpen(r.GetState()) && (!now.Before(deadline(r)) || r.GetGeneration() != v.Approval().GetGeneration()) {
+	orphaned := v.Tenant(r.GetRequester().GetTenantId()) == nil
+	if isOpen(r.GetState()) && (!now.Before(deadline(r)) || r.GetGeneration() != v.Approval().GetGeneration() || orphaned) {
 		return expired
 	}
 	return r.GetState()

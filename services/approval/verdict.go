@@ -137,13 +137,20 @@ func denied(r *approvalv1.RequestRecord, why *reason.Error) verdict {
 }
 
 func deniedByVeto(r *approvalv1.RequestRecord, call *decisionv1.Call) verdict {
-	if tenantID := call.GetSubject().GetTenantId(); tenantID != policy.Cluster && tenantID != r.GetRequester().GetTenantId() {
+	switch call.GetSubject().GetTenantId() {
+	case policy.Cluster:
+		return denied(r, reason.RequestVetoed.Errorf("request %d was vetoed by %s; delete it, then ask again", r.GetIndex(), r.GetVeto().GetVoter().GetUsername()))
+	case r.GetRequester().GetTenantId():
+		return denied(r, reason.RequestVetoed.Errorf("request %d was vetoed; delete it, then ask again", r.GetIndex()))
+	default:
 		return denied(nil, reason.RequestVetoed.Errorf("this call was vetoed; ask the cluster's approvers"))
 	}
-	return denied(r, reason.RequestVetoed.Errorf("request %d was vetoed by %s; delete it, then ask again", r.GetIndex(), r.GetVeto().GetVoter().GetUsername()))
 }
 
 func permittedBy(r *approvalv1.RequestRecord) *reason.Error {
+	if r.GetRequester().GetTenantId() != policy.Cluster {
+		return reason.Approved.Errorf("Permitted by request %d.", r.GetIndex())
+	}
 	return reason.Approved.Errorf("Permitted by request %d, which %s approved.", r.GetIndex(), strings.Join(approverNames(r), " and "))
 }
 

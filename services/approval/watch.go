@@ -68,7 +68,8 @@ func (w watcher) list(ctx context.Context) (int64, error) {
 	}
 	for _, r := range policy.Requests.All(v.Snapshot, "") {
 		if now := w.Now(); w.wants(v, r, user) && !isGone(v, r, now) {
-			if err := w.stream.Send(&approvalv1.WatchRequestsResponse{Change: approvalv1.WatchRequestsResponse_CHANGE_UPDATED, Request: show(v, r, now)}); err != nil {
+			shown := policy.RequestFor(user.GetTenantId(), show(v, r, now))
+			if err := w.stream.Send(&approvalv1.WatchRequestsResponse{Change: approvalv1.WatchRequestsResponse_CHANGE_UPDATED, Request: shown}); err != nil {
 				return 0, err
 			}
 		}
@@ -91,7 +92,8 @@ func (w watcher) follow(ctx context.Context, after int64) error {
 			continue
 		}
 		message := &approvalv1.WatchRequestsResponse{
-			Change: approvalv1.WatchRequestsResponse_CHANGE_UPDATED, Request: show(v, c.Value, w.Now()), ResumeToken: strconv.FormatInt(c.Resume, 10),
+			Change: approvalv1.WatchRequestsResponse_CHANGE_UPDATED, ResumeToken: strconv.FormatInt(c.Resume, 10),
+			Request: policy.RequestFor(user.GetTenantId(), show(v, c.Value, w.Now())),
 		}
 		if c.Deleted {
 			message.Change = approvalv1.WatchRequestsResponse_CHANGE_DELETED

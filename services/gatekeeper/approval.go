@@ -7,6 +7,7 @@ import (
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/policy"
 )
 
 // askApproval is the approval step. It leaves the decision open if nothing protects the call.
@@ -41,7 +42,8 @@ func (d *decision) adopt(verdict *approvalv1.DecideResponse) {
 	permitted := verdict.GetOutcome() == decisionv1.Outcome_OUTCOME_PERMIT
 	d.explain(api.Approval, permitted, verdict.GetMessage())
 	d.conclude(verdict.GetOutcome(), verdict.GetReason(), verdict.GetMessage())
-	d.answer.Request, d.answer.Explanation.Rule, d.requestDeferred = verdict.GetRequest(), verdict.GetRule(), verdict.GetRequestDeferred()
+	d.answer.Request, d.requestDeferred = policy.RequestFor(d.user.GetTenantId(), verdict.GetRequest()), verdict.GetRequestDeferred()
+	d.answer.Explanation.Rule = policy.RuleFor(d.user.GetTenantId(), verdict.GetRule())
 	if !d.call.GetDryRun() {
 		d.answer.DecisionId, d.call.DecisionId = verdict.GetDecisionId(), verdict.GetDecisionId()
 		d.answer.ReportExpected = permitted

@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/countersign-io/countersign/internal/catalog"
-	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/seal"
@@ -36,9 +35,7 @@ func (d *decision) readArguments() (err error) {
 		if entry.Own != nil {
 			d.resolve()
 		}
-		if _, given := d.parameters[policy.TenantParameter]; !given && d.user.GetTenantId() != policy.Cluster {
-			d.parameters[policy.TenantParameter] = d.view.Tenant(d.user.GetTenantId()).GetName()
-		}
+		d.nameTenant()
 	}
 	if d.entry != nil { // Without an entry, nothing says which values are secret.
 		d.call.Parameters, d.call.Object = shown(d.parameters, entry), shown(d.object, entry)

@@ -22,7 +22,7 @@ func (s *Service) ListEvents(ctx context.Context, r *gatekeeperv1.ListEventsRequ
 		if err != nil {
 			return nil, err
 		}
-		if visible := tenantID == policy.Cluster || tenantID == event.Value.GetTenantId(); visible && !p.Offer(event.ID, event.Value) {
+		if shown := policy.EventFor(tenantID, event.Value); shown != nil && !p.Offer(event.ID, shown) {
 			break
 		}
 	}

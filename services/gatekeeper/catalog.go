@@ -19,8 +19,7 @@ const maxCatalogs = 32
 // ListOperations shows the catalog; to a tenant, only what is open to tenants.
 func (s *Service) ListOperations(ctx context.Context, r *gatekeeperv1.ListOperationsRequest) (*gatekeeperv1.ListOperationsResponse, error) {
 	call := guard.From(ctx)
-	entries := page.Where(call.View.Catalog().All(), func(e *catalog.Entry) bool { return e.Tenants || call.TenantID() == policy.Cluster })
-	p, err := page.Of(r, entries, (*catalog.Entry).Message)
+	p, err := page.Of(r, call.View.CatalogFor(call.TenantID()).All(), (*catalog.Entry).Message)
 	if err != nil {
 		return nil, err
 	}

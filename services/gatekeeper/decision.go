@@ -1,6 +1,7 @@
 package gatekeeper
 
 import (
+	"cmp"
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -68,7 +69,7 @@ func (d *decision) conclude(outcome decisionv1.Outcome, why, message string) {
 
 // lookUp is the catalog step. A call that is already denied needs its entry too, which says what is secret.
 func (d *decision) lookUp() {
-	c := d.view.Catalog()
+	c := d.view.CatalogFor(cmp.Or(d.user.GetTenantId(), policy.Cluster))
 	if d.entry = c.Get(d.call.GetOperation()); d.entry != nil {
 		d.call.Operation = d.entry.Name
 	}

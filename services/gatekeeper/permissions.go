@@ -6,7 +6,6 @@ import (
 	"github.com/countersign-io/countersign/internal/catalog"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
-	"github.com/countersign-io/countersign/internal/text"
 )
 
 // checkPermissions is the permission step.
@@ -40,21 +39,4 @@ func (d *decision) concernsOwnAccount() bool {
 	}
 	target, named := d.parameters[policy.UsernameParameter]
 	return !named || d.view.User(d.user.GetTenantId(), target).GetId() == d.user.GetId()
-}
-
-// outsideTenant returns why a tenant's user may not make the call, or nil.
-func (d *decision) outsideTenant() *reason.Error {
-	if d.user.GetTenantId() == policy.Cluster {
-		return nil
-	}
-	tenant := d.view.Tenant(d.user.GetTenantId()).GetName()
-	if !d.entry.Tenants {
-		return reason.OutsideTenant.Errorf("%q is only for the cluster's administrators", d.entry.Name)
-	}
-	for _, arguments := range []map[string]string{d.parameters, d.object} {
-		if named, given := arguments[policy.TenantParameter]; given && named != tenant {
-			return reason.OutsideTenant.Errorf("a user of %s cannot act on the vserver %s", tenant, text.Excerpt(named))
-		}
-	}
-	return nil
 }

@@ -49,8 +49,10 @@ func (d *decision) fillIn(p api.Param) {
 	}
 }
 
-// nameOwner makes the user of a session the account that the call acts on.
+// nameOwner makes the user of a session the account that the call acts on. Another
+// tenant's session is nobody's, as an unknown one is, so neither passes for the caller's own.
 func (d *decision) nameOwner(sessionID string) {
+	d.parameters[policy.UsernameParameter] = ""
 	owner := d.view.UserByID(policy.Sessions.Get(d.view.Snapshot, sessionID).GetUserId())
 	if owner.GetTenantId() == d.user.GetTenantId() {
 		d.parameters[policy.UsernameParameter] = d.view.UserName(owner)

@@ -91,7 +91,7 @@ func (s *Service) DeleteGroup(ctx context.Context, r *identityv1.DeleteGroupRequ
 // saveGroup commits g with the changeable fields of wanted.
 func (s *Service) saveGroup(ctx context.Context, g *identityv1.GroupRecord, wanted *identityv1.Group) (*identityv1.Group, error) {
 	v := guard.From(ctx).View
-	permissions, err := grant(v.Catalog().Permissions(), g.GetPermissions(), wanted.GetPermissions())
+	permissions, err := grant(v.CatalogFor(g.GetTenantId()).Permissions(), g.GetPermissions(), wanted.GetPermissions())
 	if err := cmp.Or(err, checkLabel("display-name", wanted.GetDisplayName())); err != nil {
 		return nil, err
 	}

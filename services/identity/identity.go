@@ -66,9 +66,9 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterTenantServiceServer(server, s)
 }
 
-// Run purges ended sessions, on one replica at a time, until ctx ends.
+// Run purges ended sessions and what deleted tenants leave, on one replica at a time, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
-	s.store.Every(ctx, "purge-sessions", time.Minute, s.purgeSessions)
+	s.store.Every(ctx, "purge-accounts", time.Minute, s.purge)
 }
 
 func (s *Service) timestamp() *timestamppb.Timestamp { return timestamppb.New(s.now()) }

@@ -3,8 +3,6 @@ package identity
 import (
 	"context"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/store"
 )
@@ -18,12 +16,5 @@ func (s *Service) RootPasswordReset(ctx context.Context, secret string) (func(*s
 	if err != nil {
 		return nil, err
 	}
-	return func(tx *store.Tx) {
-		root := proto.CloneOf(policy.Of(tx).User(policy.Cluster, rootName))
-		root.HasPassword, root.PasswordSetByOther = true, true
-		root.SessionGeneration++
-		policy.Users.Put(tx, root.GetId(), root)
-		passwords.Put(tx, root.GetId(), record)
-		failures.Delete(tx, userFailures+root.GetId())
-	}, nil
+	return func(tx *store.Tx) { restoreRoot(tx, policy.Cluster, record) }, nil
 }

@@ -90,8 +90,7 @@ func (s *Service) DeleteTenant(ctx context.Context, r *identityv1.DeleteTenantRe
 
 // ChangeTenantRootPassword lets the cluster give a tenant its root back.
 func (s *Service) ChangeTenantRootPassword(ctx context.Context, r *identityv1.ChangeTenantRootPasswordRequest) (*emptypb.Empty, error) {
-	v := guard.From(ctx).View
-	t, err := findTenant(v, r.GetName())
+	t, err := findTenant(guard.From(ctx).View, r.GetName())
 	if err != nil {
 		return nil, err
 	}
@@ -99,14 +98,14 @@ func (s *Service) ChangeTenantRootPassword(ctx context.Context, r *identityv1.Ch
 	if err != nil {
 		return nil, err
 	}
-	return &emptypb.Empty{}, s.commitTenant(ctx, t, func(tx *store.Tx) {
-		restoreRoot(tx, proto.CloneOf(v.User(t.GetId(), rootName)), secret)
-	})
+	return &emptypb.Empty{}, s.commitTenant(ctx, t, func(tx *store.Tx) { restoreRoot(tx, t.GetId(), secret) })
 }
 
-// restoreRoot is all that the cluster does to the credentials of a tenant's root.
-func restoreRoot(tx *store.Tx, root *identityv1.UserRecord, secret *identityv1.PasswordRecord) {
-	root.PasswordSetByOther = true
+// restoreRoot lets a root who is shut out sign in again. It is all that anyone
+// outside an account does to its root's credentials.
+func restoreRoot(tx *store.Tx, tenantID string, secret *identityv1.PasswordRecord) {
+	root := proto.CloneOf(policy.Of(tx).User(tenantID, rootName))
+	root.HasPassword, root.PasswordSetByOther = true, true
 	root.SessionGeneration++
 	policy.Users.Put(tx, root.GetId(), root)
 	passwords.Put(tx, root.GetId(), secret)

@@ -121,11 +121,18 @@ func (s *Service) DeleteUser(ctx context.Context, r *identityv1.DeleteUserReques
 		return nil, reason.SystemDefined.Errorf("root is built in and cannot be deleted; to keep it out of use, change its password")
 	}
 	return &emptypb.Empty{}, guard.Commit(ctx, s.store, func(tx *store.Tx, _ policy.View) error {
-		policy.Users.Delete(tx, u.GetId())
-		passwords.Delete(tx, u.GetId())
-		failures.Delete(tx, userFailures+u.GetId())
+		eraseUser(tx, u.GetId())
 		return nil
 	})
+}
+
+// eraseUser deletes everything that identity keeps under a user's ID. Their
+// sessions, which may be too many for one transaction, end with them and are purged later.
+func eraseUser(tx *store.Tx, id string) {
+	policy.Users.Delete(tx, id)
+	policy.Histories.Delete(tx, id)
+	passwords.Delete(tx, id)
+	failures.Delete(tx, userFailures+id)
 }
 
 // UnlockUser forgets a user's failed sign-ins.
