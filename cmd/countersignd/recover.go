@@ -22,6 +22,9 @@ func declareRecover(r daemon.Recovery) func(*flag.FlagSet) action {
 		var config daemon.Config
 		flags.StringVar(&config.DataDir, "data-dir", defaultDataDir(), "the `DIR` of \"countersignd all\", or with --etcd-endpoints that of a service")
 		declareEtcd(flags, &config)
+		if r.Scoped {
+			flags.StringVar(&config.Vserver, "vserver", "", "the tenant's `NAME` or account ID; the cluster if not given")
+		}
 		return func(ctx context.Context, p process) (err error) {
 			config.Log = slog.New(slog.NewTextHandler(p.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
 			// The secrets come first: a prompt must not keep a stopped server's store locked.

@@ -29,7 +29,7 @@ const newRootPassword = "another-Secret-6148"
 func wantRecover(t *testing.T, name, dir, input string, status int, says string) {
 	t.Helper()
 	var output strings.Builder
-	got := run(t.Context(), []string{"recover", name, "--data-dir", dir}, process{strings.NewReader(input), &output, &output, func(string) string { return "" }})
+	got := run(t.Context(), append(strings.Fields("recover "+name), "--data-dir", dir), process{strings.NewReader(input), &output, &output, func(string) string { return "" }})
 	if got != status || !strings.Contains(output.String(), says) {
 		t.Fatalf("recover %s: status %d, %q; want %d, %q", name, got, &output, status, says)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/text"
 )
@@ -44,6 +45,11 @@ func allCommands() (commands, error) {
 		// Where a Get and a List share an operation, the List can do the work of both.
 		if name := m.Operation.GetName(); name != "" && (all[name] == nil || isList(m)) {
 			all[name] = declaredCommand(m)
+		}
+	}
+	for _, m := range methods {
+		if whoami := all["security login whoami"]; m.Path == trustv1.ScoreService_GetUserScore_FullMethodName {
+			whoami.run = withScore(whoami.run, m)
 		}
 	}
 	for _, c := range handWritten() {

@@ -47,6 +47,8 @@ type Config struct {
 	// RootPassword and Passphrase count only on the first start. An empty one is generated and shown on Stdout.
 	// To a Recovery they are root's new password and the present passphrase.
 	RootPassword, Passphrase string
+	// Vserver names the tenant that a scoped Recovery acts on; empty for the cluster.
+	Vserver string
 	Stdout                   io.Writer
 	Log                      *slog.Logger
 

@@ -22,6 +22,7 @@ import (
 	"github.com/countersign-io/countersign/services/approval"
 	"github.com/countersign-io/countersign/services/identity"
 	"github.com/countersign-io/countersign/services/identity/password"
+	"github.com/countersign-io/countersign/services/trust"
 )
 
 // recoveryPatience is how long a recovery waits for etcd to answer.
@@ -35,6 +36,8 @@ type Recovery struct {
 	Done string
 	// SetsRootPassword means that it needs Config.RootPassword.
 	SetsRootPassword bool
+	// Scoped means that it acts on the scope that Config.Vserver names.
+	Scoped bool
 
 	// prepare does the slow or fallible part, and returns the writes.
 	prepare func(context.Context, *identity.Service, Config) (func(*store.Tx), error)
@@ -48,6 +51,13 @@ func Recoveries() []Recovery {
 			Done: "multi-admin verification is off, and every open request has expired",
 			prepare: func(context.Context, *identity.Service, Config) (func(*store.Tx), error) {
 				return approval.Disable, nil
+			},
+		},
+		{
+			Name: "disable-trust", Summary: "switch dynamic authorization off, for the cluster or one tenant", Scoped: true,
+			Done: "dynamic authorization is off",
+			prepare: func(_ context.Context, _ *identity.Service, config Config) (func(*store.Tx), error) {
+				return func(tx *store.Tx) { trust.Disable(tx, config.Vserver) }, nil
 			},
 		},
 		{
@@ -88,6 +98,11 @@ func (d *Daemon) runRecovery(ctx context.Context, r Recovery) error {
 	if err := accounts.VerifyPassphrase(ctx, d.config.Passphrase, event); err != nil {
 		return err
 	}
+	if r.Scoped {
+		if err := d.resolveVserver(ctx, event); err != nil {
+			return err
+		}
+	}
 	change, err := r.prepare(ctx, accounts, d.config)
 	if err != nil {
 		return err
@@ -103,6 +118,22 @@ func (d *Daemon) runRecovery(ctx context.Context, r Recovery) error {
 				"If you did not expect it, treat both as stolen.\n")
 		return nil
 	})
+}
+
+// resolveVserver replaces Config.Vserver by its account ID, and names that scope in the event.
+func (d *Daemon) resolveVserver(ctx context.Context, event *decisionv1.Event) error {
+	v, err := policy.Current(ctx, d.Store)
+	if err != nil {
+		return err
+	}
+	scope := v.Tenant(d.config.Vserver)
+	if scope == nil {
+		return fmt.Errorf("there is no vserver %q, and nothing has changed; check --vserver, or leave it out for the cluster", d.config.Vserver)
+	}
+	d.config.Vserver = scope.GetId()
+	event.Parameters = map[string]string{policy.TenantParameter: scope.GetName()}
+	event.Message += " for " + scope.GetName()
+	return nil
 }
 
 // openInstallation opens the store of an installation that exists, and creates nothing.

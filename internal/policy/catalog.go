@@ -24,11 +24,23 @@ var compiledCatalog = store.DeriveFrom(Catalogs, func(s *store.Snapshot) *catalo
 func (v View) Catalog() *catalog.Catalog { return compiledCatalog(v.Snapshot) }
 
 // RuleQueries yields the operation and the query of every rule, which a change to the catalog must respect.
+// A rule on a directory counts as one on each command in it.
 func (v View) RuleQueries() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		for operation, rule := range ApprovalRules.All(v.Snapshot, "") {
 			if !yield(operation, rule.GetQuery()) {
 				return
+			}
+		}
+		for _, rule := range TrustRules.All(v.Snapshot, "") {
+			for e := range v.Beneath(rule.GetOperation()) {
+				query := rule.GetQuery()
+				if e.Name != rule.GetOperation() {
+					query = "" // A directory's query need not fit every command in it.
+				}
+				if Restrictable(e) && !yield(e.Name, query) {
+					return
+				}
 			}
 		}
 	}

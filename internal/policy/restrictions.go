@@ -75,3 +75,14 @@ func (v View) Restriction(tenantID string, e *catalog.Entry, call *decisionv1.Ca
 func (v View) Scores(tenantID string) bool {
 	return v.TrustState(tenantID) != trustv1.State_STATE_DISABLED
 }
+
+// Beneath yields the command with this name and those in the directory of that name, by whole words.
+func (v View) Beneath(operation string) iter.Seq[*catalog.Entry] {
+	return func(yield func(*catalog.Entry) bool) {
+		for name, e := range v.Catalog().All() {
+			if (name == operation || strings.HasPrefix(name, operation+" ")) && !yield(e) {
+				return
+			}
+		}
+	}
+}

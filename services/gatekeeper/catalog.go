@@ -86,7 +86,7 @@ func keepsRules(source string, before, after policy.View) error {
 		}
 		e := after.Catalog().Get(operation)
 		if e == nil || e.ReadOnly {
-			return reason.InUse.Errorf("a rule names %q, so it cannot be dropped or made read-only; delete the rule first", operation)
+			return reason.InUse.Errorf("a rule covers %q, so it cannot be dropped or made read-only; delete the rule first", operation)
 		}
 		if _, err := page.Query("query", query, e.Fields); err != nil {
 			return reason.InUse.Errorf("the rule for %q would no longer fit its fields (%v); change the rule first", operation, err)

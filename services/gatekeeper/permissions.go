@@ -34,7 +34,7 @@ func (d *decision) checkPermissions() {
 
 // concernsOwnAccount reports whether the user is only looking after their own credentials.
 func (d *decision) concernsOwnAccount() bool {
-	if !d.entry.Own.GetSelfService() {
+	if !d.entry.Own.GetSelfService() || d.scopeID() != d.user.GetTenantId() {
 		return false
 	}
 	target, named := d.parameters[policy.UsernameParameter]

@@ -59,6 +59,18 @@ func (d *decision) nameOwner(sessionID string) {
 	}
 }
 
+// scopeID returns the account ID of the tenant whose users and groups an own operation names.
+// That is the caller's, unless one of the cluster's users gives -vserver; for an unknown one it is "".
+func (d *decision) scopeID() string {
+	takesScope := slices.ContainsFunc(d.entry.Params, func(p api.Param) bool {
+		return p.Name == policy.TenantParameter && p.Options.GetRefersTo() == optionsv1.Reference_REFERENCE_TENANT
+	})
+	if takesScope && d.user.GetTenantId() == policy.Cluster {
+		return d.view.Tenant(d.parameters[policy.TenantParameter]).GetId()
+	}
+	return d.user.GetTenantId()
+}
+
 // reference returns the stored name and ID of what written names, or written itself and no ID.
 func (d *decision) reference(kind optionsv1.Reference, written string) (name, id string) {
 	name, id = d.lookUpReference(kind, written)
@@ -75,10 +87,10 @@ func (d *decision) lookUpReference(kind optionsv1.Reference, written string) (na
 	v, tenantID := d.view, d.user.GetTenantId()
 	switch kind {
 	case optionsv1.Reference_REFERENCE_USER:
-		u := v.User(tenantID, written)
+		u := v.User(d.scopeID(), written)
 		return v.UserName(u), u.GetId()
 	case optionsv1.Reference_REFERENCE_GROUP:
-		g := v.Group(tenantID, written)
+		g := v.Group(d.scopeID(), written)
 		return v.GroupName(g), g.GetId()
 	case optionsv1.Reference_REFERENCE_OPERATION:
 		return text.Words(written), ""

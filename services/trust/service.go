@@ -40,4 +40,8 @@ func New(c Config) *Service {
 func (s *Service) Register(server grpc.ServiceRegistrar) {
 	trustv1.RegisterSettingsServiceServer(server, s)
 	trustv1.RegisterHistoryPolicyServiceServer(server, s)
+	trustv1.RegisterGroupServiceServer(server, s)
+	trustv1.RegisterRuleServiceServer(server, s)
+	trustv1.RegisterComponentServiceServer(server, s)
+	trustv1.RegisterScoreServiceServer(server, s)
 }

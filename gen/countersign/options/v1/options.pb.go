@@ -119,9 +119,9 @@ type Reference int32
 const (
 	// Nothing.
 	Reference_REFERENCE_UNSPECIFIED Reference = 0
-	// A user in the caller's tenant, by name or ID.
+	// A user in the tenant that `vserver` names, or else the caller's, by name or ID.
 	Reference_REFERENCE_USER Reference = 1
-	// An identity group in the caller's tenant, by name or ID.
+	// An identity group in that same tenant, by name or ID.
 	Reference_REFERENCE_GROUP Reference = 2
 	// A client, by name or ID.
 	Reference_REFERENCE_CLIENT Reference = 3

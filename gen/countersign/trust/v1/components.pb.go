@@ -96,7 +96,7 @@ type Component struct {
 	MaxScore *int32 `protobuf:"varint,6,opt,name=max_score,json=maxScore,proto3,oneof" json:"max_score,omitempty"`
 	// The lowest value that it gives; 0 if unset.
 	MinScore *int32 `protobuf:"varint,7,opt,name=min_score,json=minScore,proto3,oneof" json:"min_score,omitempty"`
-	// The field of the provider's JSON that holds the value, such as risk.value.
+	// The field of the provider's JSON that holds the value, such as risk.value; if empty, the whole answer is the value.
 	ScoreField string `protobuf:"bytes,8,opt,name=score_field,json=scoreField,proto3" json:"score_field,omitempty"`
 	// Which end of the range is good.
 	ScoreType ScoreType `protobuf:"varint,9,opt,name=score_type,json=scoreType,proto3,enum=countersign.trust.v1.ScoreType" json:"score_type,omitempty"`
@@ -104,7 +104,7 @@ type Component struct {
 	SecretAccessKey string `protobuf:"bytes,10,opt,name=secret_access_key,json=secretAccessKey,proto3" json:"secret_access_key,omitempty"`
 	// Headers to send, as "Name: value", with the same placeholders.
 	ProviderHttpHeaders []string `protobuf:"bytes,11,rep,name=provider_http_headers,json=providerHttpHeaders,proto3" json:"provider_http_headers,omitempty"`
-	// PEM certificates to trust for the provider, instead of the system's.
+	// PEM certificates to trust for the provider, besides the system's.
 	ProviderCa string `protobuf:"bytes,12,opt,name=provider_ca,json=providerCa,proto3" json:"provider_ca,omitempty"`
 	// It is built in.
 	SystemDefined bool `protobuf:"varint,13,opt,name=system_defined,json=systemDefined,proto3" json:"system_defined,omitempty"`

@@ -37,7 +37,7 @@ type Group struct {
 	ExcludedUsernames []string `protobuf:"bytes,3,rep,name=excluded_usernames,json=excludedUsernames,proto3" json:"excluded_usernames,omitempty"`
 	// A note.
 	Comment string `protobuf:"bytes,4,opt,name=comment,proto3" json:"comment,omitempty"`
-	// What the author of a change should know. Set only in the answer to that change.
+	// What an administrator should know, such as that the identity group is gone.
 	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
