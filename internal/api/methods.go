@@ -117,6 +117,9 @@ func (m Method) verify() error {
 		if !p.bindable() || seen[p.Name] {
 			return fmt.Errorf("an approval cannot be bound to the field %s: give it a simple type and a name of its own", p.Name)
 		}
+		if p.Options.GetProof() && !p.Options.GetSecret() {
+			return fmt.Errorf("the field %s is a proof: declare it secret too", p.Name)
+		}
 		seen[p.Name] = true
 	}
 	return nil

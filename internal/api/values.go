@@ -18,13 +18,14 @@ import (
 // Parameters returns what a prepared request asks for, secrets included: each
 // field that is set, and each that its update mask names, which is empty or
 // false if the update clears it. Two requests with the same parameters make
-// the same change, so an approval can be bound to them.
+// the same change, so an approval can be bound to them. A proof of the caller,
+// which differs from one call to the next, is left out.
 func (m Method) Parameters(request proto.Message) map[string]string {
 	masked := updateMask(request.ProtoReflect()).GetPaths()
 	parameters := map[string]string{}
 	for _, p := range m.Params {
 		inMask := len(p.Path) > 1 && slices.Contains(masked, string(p.Path[1].Name()))
-		if inMask || p.holder(request).Has(p.Descriptor()) {
+		if !p.Options.GetProof() && (inMask || p.holder(request).Has(p.Descriptor())) {
 			parameters[p.Name] = p.Text(request)
 		}
 	}

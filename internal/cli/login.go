@@ -12,7 +12,9 @@ import (
 func loginCommand() *command {
 	c := &command{name: "login", summary: say("Signs in, and keeps the session for later commands."), run: login}
 	for _, p := range api.Fields((&identityv1.CreateSessionRequest{}).ProtoReflect().Descriptor()) {
-		c.add(paramFlag(p))
+		if len(p.Path) == 1 { // The command makes the key's proof itself.
+			c.add(paramFlag(p))
+		}
 	}
 	c.add(serverFlags()...)
 	return c

@@ -66,6 +66,8 @@ type Suite struct {
 	root   *Actor
 	// approvers are those named to EnableApproval.
 	approvers []string
+	// authenticators holds what EnrollTOTP made, by user ID.
+	authenticators map[string]*Authenticator
 }
 
 // An Option changes the daemon's configuration before it starts.
@@ -74,7 +76,7 @@ type Option func(*daemon.Config)
 // Start runs a new installation on free loopback ports.
 func Start(t testing.TB, options ...Option) *Suite {
 	t.Helper()
-	s := &Suite{t: t, Clock: &Clock{}}
+	s := &Suite{t: t, Clock: &Clock{}, authenticators: map[string]*Authenticator{}}
 	s.config = daemon.Config{
 		DataDir: t.TempDir(), GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", ClusterName: "cluster",
 		RootPassword: RootPassword, Passphrase: Passphrase,

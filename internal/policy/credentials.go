@@ -2,6 +2,7 @@ package policy
 
 import (
 	"crypto/sha256"
+	"slices"
 	"time"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
@@ -52,6 +53,9 @@ func (v View) Session(credential string, now time.Time) (*identityv1.SessionReco
 func (v View) SessionUser(s *identityv1.SessionRecord, now time.Time) *identityv1.UserRecord {
 	u := v.UserByID(s.GetUserId())
 	if !v.Active(u) || s.GetGeneration() != u.GetSessionGeneration() || !now.Before(s.GetExpireTime().AsTime()) {
+		return nil
+	}
+	if key := s.GetPublicKeyId(); key != "" && !slices.Contains(u.GetPublicKeyIds(), key) {
 		return nil
 	}
 	return u

@@ -53,5 +53,5 @@ func (v View) Active(u *identityv1.UserRecord) bool {
 
 // CanSignIn reports whether u, given the right credentials, would get a session.
 func (v View) CanSignIn(u *identityv1.UserRecord) bool {
-	return v.Active(u) && u.GetHasPassword() && v.Rights(u).Has(catalog.Any)
+	return v.Active(u) && (u.GetHasPassword() || u.GetHasPublicKey()) && v.Rights(u).Has(catalog.Any)
 }

@@ -8,6 +8,14 @@ var (
 	SignInFailed = Reason{"SIGN_IN_FAILED", codes.Unauthenticated}
 	// WrongPassword means the present password that was given is wrong.
 	WrongPassword = Reason{"WRONG_PASSWORD", codes.PermissionDenied}
+	// WrongCode means a TOTP, recovery or enrolment code is wrong, used up or expired.
+	WrongCode = Reason{"WRONG_CODE", codes.PermissionDenied}
+	// CodeRequired means the call must be repeated with the caller's TOTP or recovery code.
+	CodeRequired = Reason{"CODE_REQUIRED", codes.FailedPrecondition}
+	// EnrollmentCodeRequired means the call must be repeated with an enrolment code from another administrator.
+	EnrollmentCodeRequired = Reason{"ENROLLMENT_CODE_REQUIRED", codes.FailedPrecondition}
+	// NoSecondFactor means the call needs a second factor that has not been set up.
+	NoSecondFactor = Reason{"NO_SECOND_FACTOR", codes.FailedPrecondition}
 	// WrongPassphrase means the provisioning passphrase is wrong.
 	WrongPassphrase = Reason{"WRONG_PASSPHRASE", codes.PermissionDenied}
 	// UnknownUser means a user that the request names does not exist.

@@ -25,6 +25,7 @@ func unguardedRPCs() map[string]string {
 		"security multi-admin-verify request delete":  "the next request needs its votes anew, and it never stops the caller's own removal",
 
 		"/countersign.identity.v1.SessionService/CreateSession": "it takes the account's own password",
+		"/countersign.identity.v1.SessionService/CreateNonce":   "it stores nothing, and proves nothing without a registered key",
 		"/countersign.gatekeeper.v1.GatekeeperService/Check":    "it is the check itself",
 		"/countersign.gatekeeper.v1.GatekeeperService/Report":   "only the client that got the permit may call it, once",
 	}

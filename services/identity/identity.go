@@ -5,7 +5,7 @@
 // records that its names resolve to, so a handler resolves each name as it was
 // given, with the same functions of policy.View.
 //
-// Password hashes and counts of wrong guesses are not mirrored: no other service reads them.
+// Password hashes, second factors, SSH keys and counts of wrong guesses are not mirrored: no other service reads them.
 package identity
 
 import (
@@ -39,6 +39,9 @@ type Service struct {
 	identityv1.UnimplementedSessionServiceServer
 	identityv1.UnimplementedClientServiceServer
 	identityv1.UnimplementedTenantServiceServer
+	identityv1.UnimplementedSecondFactorServiceServer
+	identityv1.UnimplementedPublicKeyServiceServer
+	identityv1.UnimplementedInternalServiceServer
 
 	store    *store.Store
 	key      *seal.Key
@@ -64,6 +67,9 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterSessionServiceServer(server, s)
 	identityv1.RegisterClientServiceServer(server, s)
 	identityv1.RegisterTenantServiceServer(server, s)
+	identityv1.RegisterSecondFactorServiceServer(server, s)
+	identityv1.RegisterPublicKeyServiceServer(server, s)
+	identityv1.RegisterInternalServiceServer(server, s)
 }
 
 // Run purges ended sessions and what deleted tenants leave, on one replica at a time, until ctx ends.

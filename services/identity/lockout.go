@@ -34,6 +34,8 @@ const (
 	nameFailures = "name/"
 	// sessionFailures is followed by the ID of a session that was asked for its user's password.
 	sessionFailures = "session/"
+	// codeFailures is followed by the ID of a user who was asked for a code.
+	codeFailures = "code/"
 )
 
 // failuresInRow returns how many of a record's failures still count. f may be nil.

@@ -31,7 +31,8 @@ const (
 
 // openSession is where every way of signing in ends. The caller has, in the
 // same transaction, found u's credential right and u allowed to sign in.
-func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, address string) (*identityv1.CreateSessionResponse, error) {
+// key is the SSH key that was proved, or nil.
+func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, address string, key *identityv1.PublicKeyRecord) (*identityv1.CreateSessionResponse, error) {
 	id, err := uuid.NewV7() // These sort by age.
 	if err != nil {
 		return nil, err
@@ -41,14 +42,19 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, address st
 	session := &identityv1.SessionRecord{
 		Id: id.String(), TokenHash: hash, UserId: u.GetId(), Generation: u.GetSessionGeneration(), Address: address,
 		CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(now.Add(sessionLifetime)),
+		TrustedDevice: key != nil, PublicKeyId: key.GetId(),
 	}
 	for _, old := range surplus(v, u, now) {
 		policy.Sessions.Delete(tx, old)
 	}
 	policy.Sessions.Put(tx, session.GetId(), session)
+	policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), true, now))
 	event := signInEvent(v, u.GetTenantId(), u, address)
 	event.Outcome, event.Reason = decisionv1.Outcome_OUTCOME_PERMIT, reason.Permitted.Name
 	event.Message = "opened session " + session.GetId()
+	if key != nil {
+		event.Message += " with the key " + key.GetFingerprint()
+	}
 	tx.Audit(event)
 	return &identityv1.CreateSessionResponse{Token: credential, Session: showSession(v, session, session.GetId())}, nil
 }
@@ -152,5 +158,6 @@ func showSession(v policy.View, session *identityv1.SessionRecord, currentID str
 	return &identityv1.Session{
 		Id: session.GetId(), Username: v.UserName(v.UserByID(session.GetUserId())), Address: session.GetAddress(),
 		CreateTime: session.GetCreateTime(), ExpireTime: session.GetExpireTime(), Current: session.GetId() == currentID,
+		TrustedDevice: session.GetTrustedDevice(),
 	}
 }

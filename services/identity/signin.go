@@ -17,7 +17,7 @@ import (
 )
 
 // errSignIn is all that a failed sign-in is told. The audit log has the cause.
-var errSignIn = reason.SignInFailed.Errorf("the name or password is wrong, or the account is locked or may not sign in; try again, or ask an administrator")
+var errSignIn = reason.SignInFailed.Errorf("the name, password or key is wrong, or the account is locked or may not sign in; try again, or ask an administrator")
 
 // A claim is who a sign-in says it is.
 type claim struct {
@@ -30,10 +30,10 @@ type claim struct {
 	failuresID string
 }
 
-// CreateSession signs a local user in with their password.
+// CreateSession signs a local user in with their password, an SSH key or both.
 //
-// Every failure takes the same steps, whatever its cause: the same reads, one
-// hash, and one transaction that counts and audits it.
+// Every failure takes the same steps, whatever its cause: the same reads, the
+// same hash or signatures, and one transaction that counts and audits it.
 func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSessionRequest) (*identityv1.CreateSessionResponse, error) {
 	v, err := policy.Current(ctx, s.store)
 	if err != nil {
@@ -48,7 +48,7 @@ func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSession
 		if err := s.throttle.admit(c.origin, s.now()); err != nil {
 			return err
 		}
-		proven, err := s.provePassword(ctx, c, r.GetPassword())
+		proven, err := s.prove(ctx, c, r)
 		if err != nil {
 			return err
 		}
@@ -96,7 +96,35 @@ func (s *Service) holdUp(ctx context.Context, c claim) error {
 }
 
 // A proof reports whether a credential was right and, as tx reads it, still is.
-type proof func(ctx context.Context, tx *store.Tx) (bool, error)
+type proof func(ctx context.Context, tx *store.Tx) (verdict, error)
+
+// A verdict is what came of a sign-in's credentials.
+type verdict struct {
+	// fault says, for the audit log, what was wrong. It is empty if nothing was.
+	fault string
+	// key is the SSH key that was proved, if any.
+	key *identityv1.PublicKeyRecord
+}
+
+// prove judges the credentials that r has. All of them must be right.
+func (s *Service) prove(ctx context.Context, c claim, r *identityv1.CreateSessionRequest) (proof, error) {
+	if r.GetKeyProof() == nil {
+		return s.provePassword(ctx, c, r.GetPassword())
+	}
+	byKey := s.proveKey(c, r)
+	if r.GetPassword() == "" {
+		return byKey, nil
+	}
+	byPassword, err := s.provePassword(ctx, c, r.GetPassword())
+	return func(ctx context.Context, tx *store.Tx) (verdict, error) {
+		first, err := byPassword(ctx, tx)
+		if err != nil {
+			return verdict{}, err
+		}
+		second, err := byKey(ctx, tx)
+		return verdict{cmp.Or(first.fault, second.fault), second.key}, err
+	}, err
+}
 
 func (s *Service) provePassword(ctx context.Context, c claim, guess string) (proof, error) {
 	judged, err := passwords.Get(ctx, s.store, c.userID)
@@ -104,9 +132,16 @@ func (s *Service) provePassword(ctx context.Context, c claim, guess string) (pro
 		return nil, err
 	}
 	right, err := s.hasher.Verify(ctx, guess, judged.GetHash())
-	return func(ctx context.Context, tx *store.Tx) (bool, error) {
-		present, err := passwords.Get(ctx, tx, c.userID)
-		return right && present.GetHash() == judged.GetHash(), err
+	return func(ctx context.Context, tx *store.Tx) (verdict, error) {
+		switch present, err := passwords.Get(ctx, tx, c.userID); {
+		case err != nil:
+			return verdict{}, err
+		case present == nil:
+			return verdict{fault: "the user has no password"}, nil
+		case !right || present.GetHash() != judged.GetHash():
+			return verdict{fault: "the password is wrong"}, nil
+		}
+		return verdict{}, nil
 	}, err
 }
 
@@ -120,21 +155,24 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 		if err != nil {
 			return err
 		}
-		right, err := proven(ctx, tx)
+		found, err := proven(ctx, tx)
 		if err != nil {
 			return err
 		}
 		v, now := policy.Of(tx), s.now()
 		u := v.UserByID(c.userID)
-		if cause := obstacle(v, u, right, lockedOut(v, u, failed, now)); cause != "" {
+		if cause := obstacle(v, u, found.fault, lockedOut(v, u, failed, now)); cause != "" {
 			countFailure(tx, c.failuresID, failed, now)
+			if u != nil {
+				policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), false, now))
+			}
 			event := signInEvent(v, c.tenantID, u, c.address)
 			event.Outcome, event.Reason, event.Message = decisionv1.Outcome_OUTCOME_DENY, reason.SignInFailed.Name, cause
 			tx.Audit(event)
 			return nil
 		}
 		failures.Delete(tx, c.failuresID)
-		response, err = s.openSession(tx, u, c.address)
+		response, err = s.openSession(tx, u, c.address, found.key)
 		return err
 	})
 	switch {
@@ -147,16 +185,14 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 }
 
 // obstacle says, for the audit log, why u gets no session, or returns "". u may be nil.
-func obstacle(v policy.View, u *identityv1.UserRecord, right, locked bool) string {
+func obstacle(v policy.View, u *identityv1.UserRecord, fault string, locked bool) string {
 	switch {
 	case u == nil:
 		return "no user has the name"
 	case locked:
 		return "the account is locked"
-	case !u.GetHasPassword():
-		return "the user has no password"
-	case !right:
-		return "the password is wrong"
+	case fault != "":
+		return fault
 	case !v.Active(u):
 		return "the user is denied access"
 	case !v.CanSignIn(u):

@@ -132,7 +132,10 @@ func eraseUser(tx *store.Tx, id string) {
 	policy.Users.Delete(tx, id)
 	policy.Histories.Delete(tx, id)
 	passwords.Delete(tx, id)
+	factors.Delete(tx, id)
+	publicKeys.DeletePrefix(tx, keyID(id, ""))
 	failures.Delete(tx, userFailures+id)
+	failures.Delete(tx, codeFailures+id)
 }
 
 // UnlockUser forgets a user's failed sign-ins.
@@ -210,7 +213,7 @@ func showUser(v policy.View, u *identityv1.UserRecord, locked bool) *identityv1.
 	return &identityv1.User{
 		Id: u.GetId(), Username: v.UserName(u), FullName: u.GetFullName(), Groups: groupNames(v, u),
 		DenyAccess: u.GetDenyAccess(), Permissions: rights.Permissions, ReadOnly: rights.ReadOnly,
-		Locked: locked, HasPassword: u.GetHasPassword(), CreateTime: u.GetCreateTime(),
+		Locked: locked, HasPassword: u.GetHasPassword(), SecondFactor: u.GetHasSecondFactor(), CreateTime: u.GetCreateTime(),
 	}
 }
 

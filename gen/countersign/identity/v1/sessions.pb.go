@@ -40,7 +40,9 @@ type Session struct {
 	// When the session ends.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// It is the caller's.
-	Current       bool `protobuf:"varint,6,opt,name=current,proto3" json:"current,omitempty"`
+	Current bool `protobuf:"varint,6,opt,name=current,proto3" json:"current,omitempty"`
+	// The sign-in proved a registered SSH key, or came from a remembered browser.
+	TrustedDevice bool `protobuf:"varint,7,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -117,15 +119,24 @@ func (x *Session) GetCurrent() bool {
 	return false
 }
 
+func (x *Session) GetTrustedDevice() bool {
+	if x != nil {
+		return x.TrustedDevice
+	}
+	return false
+}
+
 // A sign-in.
 type CreateSessionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The user's name.
 	Username string `protobuf:"bytes,1,opt,name=username,proto3" json:"username,omitempty"`
-	// The user's password.
+	// The user's password. It may be left out if a key is proved.
 	Password string `protobuf:"bytes,2,opt,name=password,proto3" json:"password,omitempty"`
 	// The user's tenant, by name or account ID; the cluster if empty.
-	Tenant        string `protobuf:"bytes,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Tenant string `protobuf:"bytes,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// Proof of a registered SSH key.
+	KeyProof      *KeyProof `protobuf:"bytes,4,opt,name=key_proof,json=keyProof,proto3" json:"key_proof,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -181,6 +192,160 @@ func (x *CreateSessionRequest) GetTenant() string {
 	return ""
 }
 
+func (x *CreateSessionRequest) GetKeyProof() *KeyProof {
+	if x != nil {
+		return x.KeyProof
+	}
+	return nil
+}
+
+// Signatures of the lines NONCE, TENANT and USERNAME, each as it is sent and ended by a line feed.
+type KeyProof struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From CreateNonce.
+	Nonce string `protobuf:"bytes,1,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	// As `ssh-keygen -Y sign -n countersign-login` writes them. One by a registered key is enough.
+	Signatures    []string `protobuf:"bytes,2,rep,name=signatures,proto3" json:"signatures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeyProof) Reset() {
+	*x = KeyProof{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeyProof) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeyProof) ProtoMessage() {}
+
+func (x *KeyProof) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeyProof.ProtoReflect.Descriptor instead.
+func (*KeyProof) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *KeyProof) GetNonce() string {
+	if x != nil {
+		return x.Nonce
+	}
+	return ""
+}
+
+func (x *KeyProof) GetSignatures() []string {
+	if x != nil {
+		return x.Signatures
+	}
+	return nil
+}
+
+// Asks for a nonce.
+type CreateNonceRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateNonceRequest) Reset() {
+	*x = CreateNonceRequest{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateNonceRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateNonceRequest) ProtoMessage() {}
+
+func (x *CreateNonceRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateNonceRequest.ProtoReflect.Descriptor instead.
+func (*CreateNonceRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{3}
+}
+
+// A nonce.
+type CreateNonceResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It serves one sign-in.
+	Nonce string `protobuf:"bytes,1,opt,name=nonce,proto3" json:"nonce,omitempty"`
+	// When it stops working.
+	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CreateNonceResponse) Reset() {
+	*x = CreateNonceResponse{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CreateNonceResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CreateNonceResponse) ProtoMessage() {}
+
+func (x *CreateNonceResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CreateNonceResponse.ProtoReflect.Descriptor instead.
+func (*CreateNonceResponse) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *CreateNonceResponse) GetNonce() string {
+	if x != nil {
+		return x.Nonce
+	}
+	return ""
+}
+
+func (x *CreateNonceResponse) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
 // A new session.
 type CreateSessionResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -194,7 +359,7 @@ type CreateSessionResponse struct {
 
 func (x *CreateSessionResponse) Reset() {
 	*x = CreateSessionResponse{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[2]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -206,7 +371,7 @@ func (x *CreateSessionResponse) String() string {
 func (*CreateSessionResponse) ProtoMessage() {}
 
 func (x *CreateSessionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[2]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -219,7 +384,7 @@ func (x *CreateSessionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateSessionResponse.ProtoReflect.Descriptor instead.
 func (*CreateSessionResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{2}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CreateSessionResponse) GetToken() string {
@@ -245,7 +410,7 @@ type SignOutRequest struct {
 
 func (x *SignOutRequest) Reset() {
 	*x = SignOutRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[3]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -257,7 +422,7 @@ func (x *SignOutRequest) String() string {
 func (*SignOutRequest) ProtoMessage() {}
 
 func (x *SignOutRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[3]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -270,7 +435,7 @@ func (x *SignOutRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignOutRequest.ProtoReflect.Descriptor instead.
 func (*SignOutRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{3}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{6}
 }
 
 // Asks about the caller.
@@ -282,7 +447,7 @@ type WhoAmIRequest struct {
 
 func (x *WhoAmIRequest) Reset() {
 	*x = WhoAmIRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[4]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +459,7 @@ func (x *WhoAmIRequest) String() string {
 func (*WhoAmIRequest) ProtoMessage() {}
 
 func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[4]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +472,7 @@ func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIRequest.ProtoReflect.Descriptor instead.
 func (*WhoAmIRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{4}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{7}
 }
 
 // The caller.
@@ -327,7 +492,7 @@ type WhoAmIResponse struct {
 
 func (x *WhoAmIResponse) Reset() {
 	*x = WhoAmIResponse{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[5]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -339,7 +504,7 @@ func (x *WhoAmIResponse) String() string {
 func (*WhoAmIResponse) ProtoMessage() {}
 
 func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[5]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -352,7 +517,7 @@ func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIResponse.ProtoReflect.Descriptor instead.
 func (*WhoAmIResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{5}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *WhoAmIResponse) GetUser() *User {
@@ -398,7 +563,7 @@ type ListSessionsRequest struct {
 
 func (x *ListSessionsRequest) Reset() {
 	*x = ListSessionsRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[6]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -410,7 +575,7 @@ func (x *ListSessionsRequest) String() string {
 func (*ListSessionsRequest) ProtoMessage() {}
 
 func (x *ListSessionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[6]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -423,7 +588,7 @@ func (x *ListSessionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSessionsRequest.ProtoReflect.Descriptor instead.
 func (*ListSessionsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{6}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListSessionsRequest) GetPageSize() int32 {
@@ -462,7 +627,7 @@ type ListSessionsResponse struct {
 
 func (x *ListSessionsResponse) Reset() {
 	*x = ListSessionsResponse{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -474,7 +639,7 @@ func (x *ListSessionsResponse) String() string {
 func (*ListSessionsResponse) ProtoMessage() {}
 
 func (x *ListSessionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -487,7 +652,7 @@ func (x *ListSessionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSessionsResponse.ProtoReflect.Descriptor instead.
 func (*ListSessionsResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{7}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListSessionsResponse) GetSessions() []*Session {
@@ -522,7 +687,7 @@ type DeleteSessionRequest struct {
 
 func (x *DeleteSessionRequest) Reset() {
 	*x = DeleteSessionRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -534,7 +699,7 @@ func (x *DeleteSessionRequest) String() string {
 func (*DeleteSessionRequest) ProtoMessage() {}
 
 func (x *DeleteSessionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -547,7 +712,7 @@ func (x *DeleteSessionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSessionRequest.ProtoReflect.Descriptor instead.
 func (*DeleteSessionRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{8}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DeleteSessionRequest) GetId() string {
@@ -561,7 +726,7 @@ var File_countersign_identity_v1_sessions_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\n" +
-	"&countersign/identity/v1/sessions.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/identity/v1/users.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xad\x02\n" +
+	"&countersign/identity/v1/sessions.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/identity/v1/users.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xda\x02\n" +
 	"\aSession\x12\x1c\n" +
 	"\x02id\x18\x01 \x01(\tB\f\xe2A\x01\x03\xaa\x9f\x19\x04(\x018\x01R\x02id\x12&\n" +
 	"\busername\x18\x02 \x01(\tB\n" +
@@ -575,11 +740,23 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\xe2A\x01\x03\xaa\x9f\x19\x028\x01R\n" +
 	"expireTime\x12$\n" +
 	"\acurrent\x18\x06 \x01(\bB\n" +
-	"\xe2A\x01\x03\xaa\x9f\x19\x028\x01R\acurrent\"\xa2\x01\n" +
+	"\xe2A\x01\x03\xaa\x9f\x19\x028\x01R\acurrent\x12+\n" +
+	"\x0etrusted_device\x18\a \x01(\bB\x04\xe2A\x01\x03R\rtrustedDevice\"\xe2\x01\n" +
 	"\x14CreateSessionRequest\x12'\n" +
 	"\busername\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02R\busername\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x125\n" +
-	"\x06tenant\x18\x03 \x01(\tB\x1d\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x11\x12\avserver\x1a\x06tenantR\x06tenant\"q\n" +
+	"\x06tenant\x18\x03 \x01(\tB\x1d\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x11\x12\avserver\x1a\x06tenantR\x06tenant\x12>\n" +
+	"\tkey_proof\x18\x04 \x01(\v2!.countersign.identity.v1.KeyProofR\bkeyProof\"f\n" +
+	"\bKeyProof\x12!\n" +
+	"\x05nonce\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02R\x05nonce\x127\n" +
+	"\n" +
+	"signatures\x18\x02 \x03(\tB\x17\xbaH\x0e\x92\x01\v\b\x01\x10\x10\"\x05r\x03\x18\x80@\xaa\x9f\x19\x02\b\x01R\n" +
+	"signatures\"\x14\n" +
+	"\x12CreateNonceRequest\"h\n" +
+	"\x13CreateNonceResponse\x12\x14\n" +
+	"\x05nonce\x18\x01 \x01(\tR\x05nonce\x12;\n" +
+	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime\"q\n" +
 	"\x15CreateSessionResponse\x12\x1c\n" +
 	"\x05token\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x05token\x12:\n" +
 	"\asession\x18\x02 \x01(\v2 .countersign.identity.v1.SessionR\asession\"\x10\n" +
@@ -603,9 +780,10 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\n" +
 	"total_size\x18\x03 \x01(\x05R\ttotalSize\"=\n" +
 	"\x14DeleteSessionRequest\x12%\n" +
-	"\x02id\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\x06 \x04(\x010\x01R\x02id2\xae\x06\n" +
-	"\x0eSessionService\x12\xc9\x01\n" +
-	"\rCreateSession\x12-.countersign.identity.v1.CreateSessionRequest\x1a..countersign.identity.v1.CreateSessionResponse\"Y\xb2\x9f\x19>The password is the credential, and attempts are rate-limited.\x82\xd3\xe4\x93\x02\x11:\x01*\"\f/v1/sessions\x12}\n" +
+	"\x02id\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\x06 \x04(\x010\x01R\x02id2\xfe\a\n" +
+	"\x0eSessionService\x12\xd6\x01\n" +
+	"\rCreateSession\x12-.countersign.identity.v1.CreateSessionRequest\x1a..countersign.identity.v1.CreateSessionResponse\"f\xb2\x9f\x19KA password or a signature is the credential, and attempts are rate-limited.\x82\xd3\xe4\x93\x02\x11:\x01*\"\f/v1/sessions\x12\xc0\x01\n" +
+	"\vCreateNonce\x12+.countersign.identity.v1.CreateNonceRequest\x1a,.countersign.identity.v1.CreateNonceResponse\"V\xb2\x9f\x19/It takes no name, and reads and stores nothing.\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/sessions:createNonce\x12}\n" +
 	"\aSignOut\x12'.countersign.identity.v1.SignOutRequest\x1a\x16.google.protobuf.Empty\"1\xaa\x9f\x19\x0e\n" +
 	"\x06logout \x01(\x010\x01\x82\xd3\xe4\x93\x02\x19:\x01*\"\x14/v1/sessions:signOut\x12\x91\x01\n" +
 	"\x06WhoAmI\x12&.countersign.identity.v1.WhoAmIRequest\x1a'.countersign.identity.v1.WhoAmIResponse\"6\xaa\x9f\x19 \n" +
@@ -629,43 +807,50 @@ func file_countersign_identity_v1_sessions_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_sessions_proto_rawDescData
 }
 
-var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_countersign_identity_v1_sessions_proto_goTypes = []any{
 	(*Session)(nil),               // 0: countersign.identity.v1.Session
 	(*CreateSessionRequest)(nil),  // 1: countersign.identity.v1.CreateSessionRequest
-	(*CreateSessionResponse)(nil), // 2: countersign.identity.v1.CreateSessionResponse
-	(*SignOutRequest)(nil),        // 3: countersign.identity.v1.SignOutRequest
-	(*WhoAmIRequest)(nil),         // 4: countersign.identity.v1.WhoAmIRequest
-	(*WhoAmIResponse)(nil),        // 5: countersign.identity.v1.WhoAmIResponse
-	(*ListSessionsRequest)(nil),   // 6: countersign.identity.v1.ListSessionsRequest
-	(*ListSessionsResponse)(nil),  // 7: countersign.identity.v1.ListSessionsResponse
-	(*DeleteSessionRequest)(nil),  // 8: countersign.identity.v1.DeleteSessionRequest
-	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
-	(*User)(nil),                  // 10: countersign.identity.v1.User
-	(*emptypb.Empty)(nil),         // 11: google.protobuf.Empty
+	(*KeyProof)(nil),              // 2: countersign.identity.v1.KeyProof
+	(*CreateNonceRequest)(nil),    // 3: countersign.identity.v1.CreateNonceRequest
+	(*CreateNonceResponse)(nil),   // 4: countersign.identity.v1.CreateNonceResponse
+	(*CreateSessionResponse)(nil), // 5: countersign.identity.v1.CreateSessionResponse
+	(*SignOutRequest)(nil),        // 6: countersign.identity.v1.SignOutRequest
+	(*WhoAmIRequest)(nil),         // 7: countersign.identity.v1.WhoAmIRequest
+	(*WhoAmIResponse)(nil),        // 8: countersign.identity.v1.WhoAmIResponse
+	(*ListSessionsRequest)(nil),   // 9: countersign.identity.v1.ListSessionsRequest
+	(*ListSessionsResponse)(nil),  // 10: countersign.identity.v1.ListSessionsResponse
+	(*DeleteSessionRequest)(nil),  // 11: countersign.identity.v1.DeleteSessionRequest
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*User)(nil),                  // 13: countersign.identity.v1.User
+	(*emptypb.Empty)(nil),         // 14: google.protobuf.Empty
 }
 var file_countersign_identity_v1_sessions_proto_depIdxs = []int32{
-	9,  // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	9,  // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
-	0,  // 2: countersign.identity.v1.CreateSessionResponse.session:type_name -> countersign.identity.v1.Session
-	10, // 3: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
-	0,  // 4: countersign.identity.v1.WhoAmIResponse.session:type_name -> countersign.identity.v1.Session
-	0,  // 5: countersign.identity.v1.ListSessionsResponse.sessions:type_name -> countersign.identity.v1.Session
-	1,  // 6: countersign.identity.v1.SessionService.CreateSession:input_type -> countersign.identity.v1.CreateSessionRequest
-	3,  // 7: countersign.identity.v1.SessionService.SignOut:input_type -> countersign.identity.v1.SignOutRequest
-	4,  // 8: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
-	6,  // 9: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
-	8,  // 10: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
-	2,  // 11: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
-	11, // 12: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
-	5,  // 13: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
-	7,  // 14: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
-	11, // 15: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
-	11, // [11:16] is the sub-list for method output_type
-	6,  // [6:11] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	12, // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	12, // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
+	2,  // 2: countersign.identity.v1.CreateSessionRequest.key_proof:type_name -> countersign.identity.v1.KeyProof
+	12, // 3: countersign.identity.v1.CreateNonceResponse.expire_time:type_name -> google.protobuf.Timestamp
+	0,  // 4: countersign.identity.v1.CreateSessionResponse.session:type_name -> countersign.identity.v1.Session
+	13, // 5: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
+	0,  // 6: countersign.identity.v1.WhoAmIResponse.session:type_name -> countersign.identity.v1.Session
+	0,  // 7: countersign.identity.v1.ListSessionsResponse.sessions:type_name -> countersign.identity.v1.Session
+	1,  // 8: countersign.identity.v1.SessionService.CreateSession:input_type -> countersign.identity.v1.CreateSessionRequest
+	3,  // 9: countersign.identity.v1.SessionService.CreateNonce:input_type -> countersign.identity.v1.CreateNonceRequest
+	6,  // 10: countersign.identity.v1.SessionService.SignOut:input_type -> countersign.identity.v1.SignOutRequest
+	7,  // 11: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
+	9,  // 12: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
+	11, // 13: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
+	5,  // 14: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
+	4,  // 15: countersign.identity.v1.SessionService.CreateNonce:output_type -> countersign.identity.v1.CreateNonceResponse
+	14, // 16: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
+	8,  // 17: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
+	10, // 18: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
+	14, // 19: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
+	14, // [14:20] is the sub-list for method output_type
+	8,  // [8:14] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_sessions_proto_init() }
@@ -680,7 +865,7 @@ func file_countersign_identity_v1_sessions_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_sessions_proto_rawDesc), len(file_countersign_identity_v1_sessions_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	SessionService_CreateSession_FullMethodName = "/countersign.identity.v1.SessionService/CreateSession"
+	SessionService_CreateNonce_FullMethodName   = "/countersign.identity.v1.SessionService/CreateNonce"
 	SessionService_SignOut_FullMethodName       = "/countersign.identity.v1.SessionService/SignOut"
 	SessionService_WhoAmI_FullMethodName        = "/countersign.identity.v1.SessionService/WhoAmI"
 	SessionService_ListSessions_FullMethodName  = "/countersign.identity.v1.SessionService/ListSessions"
@@ -35,6 +36,8 @@ const (
 type SessionServiceClient interface {
 	// Signs in.
 	CreateSession(ctx context.Context, in *CreateSessionRequest, opts ...grpc.CallOption) (*CreateSessionResponse, error)
+	// Gives a nonce to sign with an SSH key.
+	CreateNonce(ctx context.Context, in *CreateNonceRequest, opts ...grpc.CallOption) (*CreateNonceResponse, error)
 	// Ends the caller's session.
 	SignOut(ctx context.Context, in *SignOutRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
@@ -57,6 +60,16 @@ func (c *sessionServiceClient) CreateSession(ctx context.Context, in *CreateSess
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(CreateSessionResponse)
 	err := c.cc.Invoke(ctx, SessionService_CreateSession_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *sessionServiceClient) CreateNonce(ctx context.Context, in *CreateNonceRequest, opts ...grpc.CallOption) (*CreateNonceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CreateNonceResponse)
+	err := c.cc.Invoke(ctx, SessionService_CreateNonce_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -111,6 +124,8 @@ func (c *sessionServiceClient) DeleteSession(ctx context.Context, in *DeleteSess
 type SessionServiceServer interface {
 	// Signs in.
 	CreateSession(context.Context, *CreateSessionRequest) (*CreateSessionResponse, error)
+	// Gives a nonce to sign with an SSH key.
+	CreateNonce(context.Context, *CreateNonceRequest) (*CreateNonceResponse, error)
 	// Ends the caller's session.
 	SignOut(context.Context, *SignOutRequest) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
@@ -130,6 +145,9 @@ type UnimplementedSessionServiceServer struct{}
 
 func (UnimplementedSessionServiceServer) CreateSession(context.Context, *CreateSessionRequest) (*CreateSessionResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CreateSession not implemented")
+}
+func (UnimplementedSessionServiceServer) CreateNonce(context.Context, *CreateNonceRequest) (*CreateNonceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CreateNonce not implemented")
 }
 func (UnimplementedSessionServiceServer) SignOut(context.Context, *SignOutRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method SignOut not implemented")
@@ -177,6 +195,24 @@ func _SessionService_CreateSession_Handler(srv interface{}, ctx context.Context,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(SessionServiceServer).CreateSession(ctx, req.(*CreateSessionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SessionService_CreateNonce_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CreateNonceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SessionServiceServer).CreateNonce(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SessionService_CreateNonce_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SessionServiceServer).CreateNonce(ctx, req.(*CreateNonceRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -263,6 +299,10 @@ var SessionService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "CreateSession",
 			Handler:    _SessionService_CreateSession_Handler,
+		},
+		{
+			MethodName: "CreateNonce",
+			Handler:    _SessionService_CreateNonce_Handler,
 		},
 		{
 			MethodName: "SignOut",

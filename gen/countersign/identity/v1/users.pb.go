@@ -51,7 +51,9 @@ type User struct {
 	// A password has been set.
 	HasPassword bool `protobuf:"varint,9,opt,name=has_password,json=hasPassword,proto3" json:"has_password,omitempty"`
 	// When the user was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The user has a TOTP factor, and so can answer a challenge.
+	SecondFactor  bool `protobuf:"varint,11,opt,name=second_factor,json=secondFactor,proto3" json:"second_factor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -154,6 +156,13 @@ func (x *User) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *User) GetSecondFactor() bool {
+	if x != nil {
+		return x.SecondFactor
+	}
+	return false
 }
 
 // A new user.
@@ -609,7 +618,7 @@ var File_countersign_identity_v1_users_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_users_proto_rawDesc = "" +
 	"\n" +
-	"#countersign/identity/v1/users.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc7\x03\n" +
+	"#countersign/identity/v1/users.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf2\x03\n" +
 	"\x04User\x12E\n" +
 	"\busername\x18\x01 \x01(\tB)\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02\xaa\x9f\x19\x1a\x1a\x12user-or-group-name \x01(\x018\x01R\busername\x12+\n" +
 	"\tfull_name\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x028\x01R\bfullName\x121\n" +
@@ -624,7 +633,8 @@ const file_countersign_identity_v1_users_proto_rawDesc = "" +
 	"\fhas_password\x18\t \x01(\bB\x04\xe2A\x01\x03R\vhasPassword\x12A\n" +
 	"\vcreate_time\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"createTime\"\xa7\x01\n" +
+	"createTime\x12)\n" +
+	"\rsecond_factor\x18\v \x01(\bB\x04\xe2A\x01\x03R\fsecondFactor\"\xa7\x01\n" +
 	"\x11CreateUserRequest\x129\n" +
 	"\x04user\x18\x01 \x01(\v2\x1d.countersign.identity.v1.UserB\x06\xbaH\x03\xc8\x01\x01R\x04user\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x12+\n" +
