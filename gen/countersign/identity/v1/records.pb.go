@@ -124,9 +124,13 @@ type UserRecord struct {
 	// The user has confirmed a TOTP factor.
 	HasSecondFactor bool `protobuf:"varint,12,opt,name=has_second_factor,json=hasSecondFactor,proto3" json:"has_second_factor,omitempty"`
 	// The user has registered an SSH key.
-	HasPublicKey  bool `protobuf:"varint,13,opt,name=has_public_key,json=hasPublicKey,proto3" json:"has_public_key,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	HasPublicKey bool `protobuf:"varint,13,opt,name=has_public_key,json=hasPublicKey,proto3" json:"has_public_key,omitempty"`
+	// The IDs of the user's SSH keys.
+	PublicKeyIds []string `protobuf:"bytes,20,rep,name=public_key_ids,json=publicKeyIds,proto3" json:"public_key_ids,omitempty"`
+	// Someone else added one of those keys.
+	PublicKeyAddedByOther bool `protobuf:"varint,21,opt,name=public_key_added_by_other,json=publicKeyAddedByOther,proto3" json:"public_key_added_by_other,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *UserRecord) Reset() {
@@ -246,6 +250,20 @@ func (x *UserRecord) GetHasSecondFactor() bool {
 func (x *UserRecord) GetHasPublicKey() bool {
 	if x != nil {
 		return x.HasPublicKey
+	}
+	return false
+}
+
+func (x *UserRecord) GetPublicKeyIds() []string {
+	if x != nil {
+		return x.PublicKeyIds
+	}
+	return nil
+}
+
+func (x *UserRecord) GetPublicKeyAddedByOther() bool {
+	if x != nil {
+		return x.PublicKeyAddedByOther
 	}
 	return false
 }
@@ -479,6 +497,8 @@ type SessionRecord struct {
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// The sign-in proved a registered key, or came from a remembered browser.
 	TrustedDevice bool `protobuf:"varint,8,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
+	// The SSH key that the sign-in proved, if any. The session ends when that is deleted.
+	PublicKeyId   string `protobuf:"bytes,9,opt,name=public_key_id,json=publicKeyId,proto3" json:"public_key_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -567,6 +587,13 @@ func (x *SessionRecord) GetTrustedDevice() bool {
 		return x.TrustedDevice
 	}
 	return false
+}
+
+func (x *SessionRecord) GetPublicKeyId() string {
+	if x != nil {
+		return x.PublicKeyId
+	}
+	return ""
 }
 
 // Stored: a client.
@@ -669,6 +696,270 @@ func (x *ClientRecord) GetRotateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+// Stored: a user's second factor, and the steps towards one.
+type SecondFactorRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The active TOTP secret, sealed.
+	SealedSeed []byte `protobuf:"bytes,1,opt,name=sealed_seed,json=sealedSeed,proto3" json:"sealed_seed,omitempty"`
+	// The time step of the last code used. Only later ones work.
+	LastStep int64 `protobuf:"varint,2,opt,name=last_step,json=lastStep,proto3" json:"last_step,omitempty"`
+	// Keyed hashes of the unused recovery codes.
+	RecoveryHashes [][]byte `protobuf:"bytes,3,rep,name=recovery_hashes,json=recoveryHashes,proto3" json:"recovery_hashes,omitempty"`
+	// When the active secret was confirmed.
+	ConfirmTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=confirm_time,json=confirmTime,proto3" json:"confirm_time,omitempty"`
+	// The secret that will replace it.
+	Pending *SecondFactorRecord_Pending `protobuf:"bytes,5,opt,name=pending,proto3" json:"pending,omitempty"`
+	// A keyed hash of the unused enrolment code.
+	EnrollmentHash []byte `protobuf:"bytes,6,opt,name=enrollment_hash,json=enrollmentHash,proto3" json:"enrollment_hash,omitempty"`
+	// When that stops working.
+	EnrollmentExpireTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=enrollment_expire_time,json=enrollmentExpireTime,proto3" json:"enrollment_expire_time,omitempty"`
+	unknownFields        protoimpl.UnknownFields
+	sizeCache            protoimpl.SizeCache
+}
+
+func (x *SecondFactorRecord) Reset() {
+	*x = SecondFactorRecord{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SecondFactorRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SecondFactorRecord) ProtoMessage() {}
+
+func (x *SecondFactorRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SecondFactorRecord.ProtoReflect.Descriptor instead.
+func (*SecondFactorRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *SecondFactorRecord) GetSealedSeed() []byte {
+	if x != nil {
+		return x.SealedSeed
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord) GetLastStep() int64 {
+	if x != nil {
+		return x.LastStep
+	}
+	return 0
+}
+
+func (x *SecondFactorRecord) GetRecoveryHashes() [][]byte {
+	if x != nil {
+		return x.RecoveryHashes
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord) GetConfirmTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ConfirmTime
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord) GetPending() *SecondFactorRecord_Pending {
+	if x != nil {
+		return x.Pending
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord) GetEnrollmentHash() []byte {
+	if x != nil {
+		return x.EnrollmentHash
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord) GetEnrollmentExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EnrollmentExpireTime
+	}
+	return nil
+}
+
+// Stored: a user's SSH key.
+type PublicKeyRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The permanent ID. A key that is registered again gets a new one.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Whose it is.
+	UserId string `protobuf:"bytes,2,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
+	// The key in OpenSSH's format, without a comment.
+	PublicKey string `protobuf:"bytes,3,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	// Its SHA-256 fingerprint.
+	Fingerprint string `protobuf:"bytes,4,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	// What it is for.
+	Comment string `protobuf:"bytes,5,opt,name=comment,proto3" json:"comment,omitempty"`
+	// Someone else registered it, or had chosen the password of the user who did.
+	AddedByOther bool `protobuf:"varint,6,opt,name=added_by_other,json=addedByOther,proto3" json:"added_by_other,omitempty"`
+	// When it was registered.
+	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PublicKeyRecord) Reset() {
+	*x = PublicKeyRecord{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PublicKeyRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PublicKeyRecord) ProtoMessage() {}
+
+func (x *PublicKeyRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PublicKeyRecord.ProtoReflect.Descriptor instead.
+func (*PublicKeyRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *PublicKeyRecord) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *PublicKeyRecord) GetUserId() string {
+	if x != nil {
+		return x.UserId
+	}
+	return ""
+}
+
+func (x *PublicKeyRecord) GetPublicKey() string {
+	if x != nil {
+		return x.PublicKey
+	}
+	return ""
+}
+
+func (x *PublicKeyRecord) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+func (x *PublicKeyRecord) GetComment() string {
+	if x != nil {
+		return x.Comment
+	}
+	return ""
+}
+
+func (x *PublicKeyRecord) GetAddedByOther() bool {
+	if x != nil {
+		return x.AddedByOther
+	}
+	return false
+}
+
+func (x *PublicKeyRecord) GetCreateTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreateTime
+	}
+	return nil
+}
+
+// A TOTP secret that awaits its first code.
+type SecondFactorRecord_Pending struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The secret, sealed.
+	SealedSeed []byte `protobuf:"bytes,1,opt,name=sealed_seed,json=sealedSeed,proto3" json:"sealed_seed,omitempty"`
+	// By when it must be confirmed.
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// It was made with a second factor or an enrolment code.
+	Proven        bool `protobuf:"varint,3,opt,name=proven,proto3" json:"proven,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SecondFactorRecord_Pending) Reset() {
+	*x = SecondFactorRecord_Pending{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SecondFactorRecord_Pending) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SecondFactorRecord_Pending) ProtoMessage() {}
+
+func (x *SecondFactorRecord_Pending) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SecondFactorRecord_Pending.ProtoReflect.Descriptor instead.
+func (*SecondFactorRecord_Pending) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{7, 0}
+}
+
+func (x *SecondFactorRecord_Pending) GetSealedSeed() []byte {
+	if x != nil {
+		return x.SealedSeed
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord_Pending) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
+func (x *SecondFactorRecord_Pending) GetProven() bool {
+	if x != nil {
+		return x.Proven
+	}
+	return false
+}
+
 var File_countersign_identity_v1_records_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_records_proto_rawDesc = "" +
@@ -679,7 +970,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x125\n" +
-	"\x17use_own_identity_source\x18\x04 \x01(\bR\x14useOwnIdentitySource\"\xd8\x03\n" +
+	"\x17use_own_identity_source\x18\x04 \x01(\bR\x14useOwnIdentitySource\"\xb8\x04\n" +
 	"\n" +
 	"UserRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
@@ -697,7 +988,9 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"createTime\x12\x12\n" +
 	"\x04root\x18\v \x01(\bR\x04root\x12*\n" +
 	"\x11has_second_factor\x18\f \x01(\bR\x0fhasSecondFactor\x12$\n" +
-	"\x0ehas_public_key\x18\r \x01(\bR\fhasPublicKey\",\n" +
+	"\x0ehas_public_key\x18\r \x01(\bR\fhasPublicKey\x12$\n" +
+	"\x0epublic_key_ids\x18\x14 \x03(\tR\fpublicKeyIds\x128\n" +
+	"\x19public_key_added_by_other\x18\x15 \x01(\bR\x15publicKeyAddedByOther\",\n" +
 	"\x0ePasswordRecord\x12\x1a\n" +
 	"\x04hash\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x04hash\"\x9c\x01\n" +
 	"\x0eFailuresRecord\x12\x14\n" +
@@ -713,7 +1006,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vpermissions\x18\x05 \x03(\tR\vpermissions\x12\x1b\n" +
 	"\tread_only\x18\x06 \x01(\bR\breadOnly\x12;\n" +
 	"\vcreate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xb2\x02\n" +
+	"createTime\"\xd6\x02\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +
@@ -727,7 +1020,8 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"expireTime\x12%\n" +
-	"\x0etrusted_device\x18\b \x01(\bR\rtrustedDevice\"\x8c\x02\n" +
+	"\x0etrusted_device\x18\b \x01(\bR\rtrustedDevice\x12\"\n" +
+	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\"\x8c\x02\n" +
 	"\fClientRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12!\n" +
@@ -737,7 +1031,32 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vrotate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"rotateTimeB\xf7\x01\n" +
+	"rotateTime\"\xa6\x04\n" +
+	"\x12SecondFactorRecord\x12'\n" +
+	"\vsealed_seed\x18\x01 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\n" +
+	"sealedSeed\x12\x1b\n" +
+	"\tlast_step\x18\x02 \x01(\x03R\blastStep\x12/\n" +
+	"\x0frecovery_hashes\x18\x03 \x03(\fB\x06\xaa\x9f\x19\x02\b\x01R\x0erecoveryHashes\x12=\n" +
+	"\fconfirm_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\vconfirmTime\x12M\n" +
+	"\apending\x18\x05 \x01(\v23.countersign.identity.v1.SecondFactorRecord.PendingR\apending\x12/\n" +
+	"\x0fenrollment_hash\x18\x06 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\x0eenrollmentHash\x12P\n" +
+	"\x16enrollment_expire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x14enrollmentExpireTime\x1a\x87\x01\n" +
+	"\aPending\x12'\n" +
+	"\vsealed_seed\x18\x01 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\n" +
+	"sealedSeed\x12;\n" +
+	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime\x12\x16\n" +
+	"\x06proven\x18\x03 \x01(\bR\x06proven\"\xf8\x01\n" +
+	"\x0fPublicKeyRecord\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x17\n" +
+	"\auser_id\x18\x02 \x01(\tR\x06userId\x12\x1d\n" +
+	"\n" +
+	"public_key\x18\x03 \x01(\tR\tpublicKey\x12 \n" +
+	"\vfingerprint\x18\x04 \x01(\tR\vfingerprint\x12\x18\n" +
+	"\acomment\x18\x05 \x01(\tR\acomment\x12$\n" +
+	"\x0eadded_by_other\x18\x06 \x01(\bR\faddedByOther\x12;\n" +
+	"\vcreate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"createTimeB\xf7\x01\n" +
 	"\x1bcom.countersign.identity.v1B\fRecordsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
 
 var (
@@ -752,32 +1071,40 @@ func file_countersign_identity_v1_records_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_records_proto_rawDescData
 }
 
-var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_countersign_identity_v1_records_proto_goTypes = []any{
-	(*TenantRecord)(nil),          // 0: countersign.identity.v1.TenantRecord
-	(*UserRecord)(nil),            // 1: countersign.identity.v1.UserRecord
-	(*PasswordRecord)(nil),        // 2: countersign.identity.v1.PasswordRecord
-	(*FailuresRecord)(nil),        // 3: countersign.identity.v1.FailuresRecord
-	(*GroupRecord)(nil),           // 4: countersign.identity.v1.GroupRecord
-	(*SessionRecord)(nil),         // 5: countersign.identity.v1.SessionRecord
-	(*ClientRecord)(nil),          // 6: countersign.identity.v1.ClientRecord
-	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*TenantRecord)(nil),               // 0: countersign.identity.v1.TenantRecord
+	(*UserRecord)(nil),                 // 1: countersign.identity.v1.UserRecord
+	(*PasswordRecord)(nil),             // 2: countersign.identity.v1.PasswordRecord
+	(*FailuresRecord)(nil),             // 3: countersign.identity.v1.FailuresRecord
+	(*GroupRecord)(nil),                // 4: countersign.identity.v1.GroupRecord
+	(*SessionRecord)(nil),              // 5: countersign.identity.v1.SessionRecord
+	(*ClientRecord)(nil),               // 6: countersign.identity.v1.ClientRecord
+	(*SecondFactorRecord)(nil),         // 7: countersign.identity.v1.SecondFactorRecord
+	(*PublicKeyRecord)(nil),            // 8: countersign.identity.v1.PublicKeyRecord
+	(*SecondFactorRecord_Pending)(nil), // 9: countersign.identity.v1.SecondFactorRecord.Pending
+	(*timestamppb.Timestamp)(nil),      // 10: google.protobuf.Timestamp
 }
 var file_countersign_identity_v1_records_proto_depIdxs = []int32{
-	7, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
-	7, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
-	7, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
-	7, // 7: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 8: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	10, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
+	10, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
+	10, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
+	10, // 7: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 8: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
+	10, // 9: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
+	9,  // 10: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
+	10, // 11: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
+	10, // 12: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
+	10, // 13: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_records_proto_init() }
@@ -791,7 +1118,7 @@ func file_countersign_identity_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_records_proto_rawDesc), len(file_countersign_identity_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
