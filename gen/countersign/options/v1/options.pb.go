@@ -308,7 +308,9 @@ type Field struct {
 	// `show` prints the field by default.
 	Column bool `protobuf:"varint,7,opt,name=column,proto3" json:"column,omitempty"`
 	// The flag names a file, and the field holds that file's text.
-	FromFile      bool `protobuf:"varint,8,opt,name=from_file,json=fromFile,proto3" json:"from_file,omitempty"`
+	FromFile bool `protobuf:"varint,8,opt,name=from_file,json=fromFile,proto3" json:"from_file,omitempty"`
+	// The field proves the caller. It is also declared secret, and is no part of the change, so no approval is bound to it.
+	Proof         bool `protobuf:"varint,9,opt,name=proof,proto3" json:"proof,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,6 +401,13 @@ func (x *Field) GetFromFile() bool {
 	return false
 }
 
+func (x *Field) GetProof() bool {
+	if x != nil {
+		return x.Proof
+	}
+	return false
+}
+
 var file_countersign_options_v1_options_proto_extTypes = []protoimpl.ExtensionInfo{
 	{
 		ExtendedType:  (*descriptorpb.MethodOptions)(nil),
@@ -471,7 +480,7 @@ const file_countersign_options_v1_options_proto_rawDesc = "" +
 	"\fself_service\x18\x05 \x01(\bR\vselfService\x12@\n" +
 	"\n" +
 	"guard_rail\x18\x06 \x01(\x0e2!.countersign.options.v1.GuardRailR\tguardRail\x12\x19\n" +
-	"\bno_rules\x18\a \x01(\bR\anoRules\"\xf4\x01\n" +
+	"\bno_rules\x18\a \x01(\bR\anoRules\"\x8a\x02\n" +
 	"\x05Field\x12\x16\n" +
 	"\x06secret\x18\x01 \x01(\bR\x06secret\x12\x12\n" +
 	"\x04flag\x18\x02 \x01(\tR\x04flag\x12\x18\n" +
@@ -482,7 +491,8 @@ const file_countersign_options_v1_options_proto_rawDesc = "" +
 	"positional\x18\x06 \x01(\bR\n" +
 	"positional\x12\x16\n" +
 	"\x06column\x18\a \x01(\bR\x06column\x12\x1b\n" +
-	"\tfrom_file\x18\b \x01(\bR\bfromFile*\xd9\x02\n" +
+	"\tfrom_file\x18\b \x01(\bR\bfromFile\x12\x14\n" +
+	"\x05proof\x18\t \x01(\bR\x05proof*\xd9\x02\n" +
 	"\tGuardRail\x12\x1a\n" +
 	"\x16GUARD_RAIL_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fGUARD_RAIL_NONE\x10\x01\x12\x15\n" +
