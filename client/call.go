@@ -27,6 +27,7 @@ type Call struct {
 type Subject struct {
 	token string
 	user  *User
+	code  string
 }
 
 // A User is someone whom the control plane has authenticated itself.
@@ -59,7 +60,7 @@ func Bearer(authorization string) Subject {
 // been created with "-assert-users true".
 func Asserted(user User) Subject { return Subject{user: &user} }
 
-// Format keeps the token out of logs, whatever the verb.
+// Format keeps the token and the code out of logs, whatever the verb.
 func (s Subject) Format(f fmt.State, _ rune) {
 	switch {
 	case s.user != nil:

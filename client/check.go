@@ -32,13 +32,22 @@ func (c *Client) Do(ctx context.Context, call Call, operation func(context.Conte
 }
 
 // Check asks whether call may go ahead now. It may open a request or spend an
-// approval. Follow a permit with [Client.Report].
+// approval. Follow a permit with [Client.Report]. If the call is challenged and
+// the subject has a code, it relays that and asks again.
 //
 // While Countersign is unavailable, Check tries a few more times under one
 // request ID, so that a lost reply does not lose an approval.
 func (c *Client) Check(ctx context.Context, call Call) (*Permit, error) {
 	request := call.request()
 	request.RequestId = rand.Text()
+	permit, err := c.decide(ctx, request)
+	challenge, challenged := errors.AsType[*ChallengeError](err)
+	if !challenged || call.Subject.code == "" {
+		return permit, err
+	}
+	if err := c.relay(ctx, challenge, call.Subject.code); err != nil {
+		return nil, err
+	}
 	return c.decide(ctx, request)
 }
 

@@ -31,6 +31,7 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 )
 
 // Config says where Countersign is and how the control plane proves who it is.
@@ -54,6 +55,7 @@ type Client struct {
 	conn       *grpc.ClientConn
 	gatekeeper gatekeeperv1.GatekeeperServiceClient
 	requests   approvalv1.RequestServiceClient
+	challenges trustv1.ChallengeServiceClient
 	apiKey     string
 	log        *slog.Logger
 }
@@ -88,6 +90,7 @@ func Dial(config Config) (*Client, error) {
 		conn:       conn,
 		gatekeeper: gatekeeperv1.NewGatekeeperServiceClient(conn),
 		requests:   approvalv1.NewRequestServiceClient(conn),
+		challenges: trustv1.NewChallengeServiceClient(conn),
 		apiKey:     apiKey,
 		log:        cmp.Or(config.Log, slog.Default()),
 	}, nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 )
 
@@ -46,6 +47,9 @@ func (c *Client) guardRPC(ctx context.Context, describe DescribeRPC, method stri
 		return invalid(err.Error()).status()
 	} else if err != nil {
 		return err
+	}
+	if codes := metadata.ValueFromIncomingContext(ctx, CodeHeader); len(codes) == 1 {
+		call.Subject = call.Subject.WithCode(codes[0])
 	}
 	var ran bool
 	err = c.Do(ctx, call, func(context.Context) error {

@@ -26,6 +26,7 @@ func (c *Client) Middleware(describe func(*http.Request) (Call, error), next htt
 			invalid(err.Error()).write(w)
 			return
 		}
+		call.Subject = call.Subject.WithCode(r.Header.Get(CodeHeader))
 		var ran bool
 		err = c.Do(r.Context(), call, func(ctx context.Context) error {
 			ran = true

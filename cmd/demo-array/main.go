@@ -25,6 +25,7 @@ const usage = `Usage:
   demo-array volume snapshot show   -vserver V -volume N [-snapshot S]
 
 The volume commands take -comment, a note for approvers, and read COUNTERSIGN_TOKEN.
+If one is challenged, it reads a code from standard input.
 serve reads COUNTERSIGN_ADDR, COUNTERSIGN_CA and COUNTERSIGN_API_KEY.
 Both read DEMO_ARRAY_ADDR (127.0.0.1:9080), or take -addr.
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"encoding/json"
@@ -13,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/countersign-io/countersign/client"
 )
 
 const defaultSize = "1GB"
@@ -42,7 +45,15 @@ func send(ctx context.Context, args []string) error {
 	if err := c.validate(); err != nil {
 		return failure{err, exitUsage}
 	}
-	answer, err := post(ctx, addr, c)
+	answer, err := post(ctx, addr, c, "")
+	if err == nil && answer.Status == exitChallenge {
+		fmt.Fprintln(os.Stderr, "Challenge:", answer.Message)
+		code := readCode(ctx)
+		if code == "" {
+			return failure{errors.New("no code was given, so nothing was done"), exitChallenge}
+		}
+		answer, err = post(ctx, addr, c, code)
+	}
 	switch {
 	case err != nil:
 		return err
@@ -60,7 +71,23 @@ func send(ctx context.Context, args []string) error {
 	return table.Flush()
 }
 
-func post(ctx context.Context, addr netip.AddrPort, c command) (reply, error) {
+// readCode returns a line of standard input, or "" if none comes.
+func readCode(ctx context.Context) string {
+	line := make(chan string, 1)
+	go func() {
+		input := bufio.NewScanner(os.Stdin)
+		input.Scan()
+		line <- strings.TrimSpace(input.Text())
+	}()
+	select {
+	case code := <-line:
+		return code
+	case <-ctx.Done():
+		return ""
+	}
+}
+
+func post(ctx context.Context, addr netip.AddrPort, c command, code string) (reply, error) {
 	var answer reply
 	token := strings.TrimSpace(os.Getenv("COUNTERSIGN_TOKEN"))
 	if token == "" {
@@ -75,6 +102,7 @@ func post(ctx context.Context, addr netip.AddrPort, c command) (reply, error) {
 		return answer, err
 	}
 	request.Header.Set("Authorization", "Bearer "+token)
+	request.Header.Set(client.CodeHeader, code)
 	// A bare transport follows neither a proxy nor a redirect, so the token stays on loopback.
 	response, err := new(http.Transport).RoundTrip(request)
 	if err != nil {

@@ -59,7 +59,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		err = c.validate()
 	}
 	if err == nil {
-		entries, err = s.execute(r.Context(), client.Bearer(r.Header.Get("Authorization")), c)
+		entries, err = s.execute(r.Context(), client.Bearer(r.Header.Get("Authorization")).WithCode(r.Header.Get(client.CodeHeader)), c)
 	} else {
 		err = failure{err, exitUsage}
 	}

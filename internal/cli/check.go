@@ -139,6 +139,12 @@ func (in *invocation) printDecision(decision *gatekeeperv1.CheckResponse) error 
 	if decision.TrustScore != nil {
 		fmt.Fprintln(w, "Trust score:", decision.GetTrustScore())
 	}
+	for _, c := range decision.GetExplanation().GetComponents() {
+		fmt.Fprintf(w, "  %s\tweight %d\tgave %.2f\t%s\n", text.Escape(c.GetComponent()), c.GetWeight(), c.GetFraction(), text.Escape(c.GetFinding()))
+	}
+	if rule := decision.GetExplanation().GetRestriction(); rule != "" {
+		fmt.Fprintln(w, "Restricted by:", text.Escape(rule))
+	}
 	for _, step := range decision.GetExplanation().GetSteps() {
 		verdict := "stopped"
 		if step.GetPassed() {

@@ -79,6 +79,10 @@ func (in *invocation) report(err error) {
 		printHold(in.Stderr, reason.From(err))
 		return
 	}
+	if exitStatus(err) == exitChallenge {
+		fmt.Fprintln(in.Stderr, "Challenge:", text.Escape(in.explain(err)), "Type it when asked, or send it on standard input.")
+		return
+	}
 	fmt.Fprintln(in.Stderr, "Error:", text.Escape(in.explain(err)))
 }
 

@@ -28,7 +28,7 @@ const (
 	retryPause  = time.Second
 )
 
-// call makes one of Countersign's own calls, and sees it through a hold.
+// call makes one of Countersign's own calls, and sees it through a challenge and a hold.
 func (in *invocation) call(ctx context.Context, m api.Method, request, response proto.Message) error {
 	return in.seeThrough(ctx, func() error { return in.invoke(in.commented(ctx, m), m.Path, request, response) })
 }
@@ -50,6 +50,12 @@ func (in *invocation) commented(ctx context.Context, m api.Method) context.Conte
 func (in *invocation) seeThrough(ctx context.Context, attempt func() error) error {
 	for repeated := false; ; repeated = true {
 		err := attempt()
+		if outcomeOf(err) == decisionv1.Outcome_OUTCOME_CHALLENGE {
+			if err := in.answerChallenge(ctx, err); err != nil {
+				return err
+			}
+			continue
+		}
 		if outcomeOf(err) != decisionv1.Outcome_OUTCOME_APPROVAL_REQUIRED || !in.on(waitFlag) {
 			return err
 		}

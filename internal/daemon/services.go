@@ -8,6 +8,8 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/guard"
 	"github.com/countersign-io/countersign/internal/policy"
@@ -32,7 +34,9 @@ func Peers(service string) []string {
 	case api.Gateway:
 		return []string{api.Identity, api.Approval, api.Trust, api.Gatekeeper}
 	case api.Gatekeeper:
-		return []string{api.Approval}
+		return []string{api.Approval, api.Trust}
+	case api.Trust:
+		return []string{api.Identity, api.Gatekeeper}
 	default:
 		return []string{api.Gatekeeper}
 	}
@@ -120,6 +124,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 	case api.Gatekeeper:
 		service := gatekeeper.New(gatekeeper.Config{
 			Store: d.Store, Key: key, Now: now, Log: log,
+			Trust:    trustv1.NewInternalServiceClient(peers[api.Trust]),
 			Approval: approvalv1.NewInternalServiceClient(peers[api.Approval]),
 		})
 		service.Register(s)

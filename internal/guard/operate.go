@@ -95,7 +95,11 @@ func (a attempt) ask(ctx context.Context, deferRequest bool) (*gatekeeperv1.Auth
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), gatekeeperTimeout)
 	defer cancel()
 	a.question.DeferRequest = deferRequest
-	return a.Gatekeepers[a.method.Service].Authorize(ctx, a.question)
+	answer, err := a.Gatekeepers[a.method.Service].Authorize(ctx, a.question)
+	if err == nil && answer.GetDecision().TrustScore != nil {
+		a.question.Resumed = true // Only a call that has passed the trust step is asked about again.
+	}
+	return answer, err
 }
 
 // run calls the handler, and reports whether it may have changed something.

@@ -82,3 +82,12 @@ func (v View) ClientByKey(key string) *identityv1.ClientRecord {
 func (v View) ClientByCertificate(der []byte) *identityv1.ClientRecord {
 	return Clients.Find(v.Snapshot, certificateKey(der))
 }
+
+// ClientBy returns the client that a caller's credentials prove, or nil. A
+// certificate counts only without a key, so a bad key always fails.
+func (v View) ClientBy(key string, certificate []byte) *identityv1.ClientRecord {
+	if key == "" && len(certificate) > 0 {
+		return v.ClientByCertificate(certificate)
+	}
+	return v.ClientByKey(key)
+}

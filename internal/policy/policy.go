@@ -16,7 +16,7 @@ func Tables() []store.Table {
 		Tenants, Users, Groups, Clients, Sessions, Histories,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
-		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets,
+		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets, StepUps,
 	}
 }
 

@@ -110,6 +110,11 @@ func (v View) CanPassTrust(u *identityv1.UserRecord) bool {
 	if v.TrustState(u.GetTenantId()) != trustv1.State_STATE_ENFORCED || !v.Covered(u) {
 		return true
 	}
+	return u.GetHasSecondFactor() && v.BestScore(u) >= v.Trust(u.GetTenantId()).GetLowerChallengeBoundary()
+}
+
+// BestScore returns u's score if every component gave all that it can.
+func (v View) BestScore(u *identityv1.UserRecord) int32 {
 	var best, total int64
 	for _, c := range v.Components(u.GetTenantId()) {
 		weight := int64(c.GetComponent().GetWeight())
@@ -117,5 +122,5 @@ func (v View) CanPassTrust(u *identityv1.UserRecord) bool {
 			best += weight
 		}
 	}
-	return u.GetHasSecondFactor() && 100*best >= total*int64(v.Trust(u.GetTenantId()).GetLowerChallengeBoundary())
+	return int32(100 * best / max(1, total))
 }

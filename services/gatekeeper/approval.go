@@ -16,7 +16,7 @@ func (s *Service) askApproval(ctx context.Context, d *decision) error {
 		d.pass(api.Approval, "multi-admin verification is off")
 		return nil
 	}
-	if d.view.Rule(d.entry, d.call) == nil && !d.entry.HasGuardRail() {
+	if !d.mayBeProtected() {
 		d.pass(api.Approval, "no rule protects this call")
 		return nil
 	}
@@ -35,6 +35,11 @@ func (s *Service) askApproval(ctx context.Context, d *decision) error {
 		d.adopt(verdict)
 	}
 	return nil
+}
+
+// mayBeProtected reports whether the approval service must be asked about the call.
+func (d *decision) mayBeProtected() bool {
+	return d.view.Approval().GetEnabled() && (d.entry.HasGuardRail() || d.view.Rule(d.entry, d.call) != nil)
 }
 
 // adopt makes the approval step's answer the decision's.

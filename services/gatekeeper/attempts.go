@@ -27,9 +27,10 @@ type attempt struct {
 	unix     int64
 }
 
-func (a *attempts) note(call *decisionv1.Call, now time.Time) error {
+// note remembers the call's request ID, and reports whether it already did.
+func (a *attempts) note(call *decisionv1.Call, now time.Time) (retry bool, err error) {
 	if call.GetRequestId() == "" || call.GetEnforcementPoint().GetKind() == decisionv1.EnforcementPoint_KIND_SERVICE {
-		return nil
+		return false, nil
 	}
 	this := attempt{
 		id:   maphash.Comparable(attemptSeed, [2]string{call.GetEnforcementPoint().GetId(), call.GetRequestId()}),
@@ -39,11 +40,12 @@ func (a *attempts) note(call *decisionv1.Call, now time.Time) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	slot := &a.slots[this.id%attemptSlots]
-	switch remembered := slot.id == this.id && now.Sub(time.Unix(slot.unix, 0)) < policy.RetryWindow; {
+	remembered := slot.id == this.id && now.Sub(time.Unix(slot.unix, 0)) < policy.RetryWindow
+	switch {
 	case remembered && slot.call != this.call:
-		return policy.ErrRequestIDReused
+		return false, policy.ErrRequestIDReused
 	case !remembered && !call.GetDryRun():
 		*slot = this
 	}
-	return nil
+	return remembered, nil
 }

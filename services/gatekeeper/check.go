@@ -5,7 +5,6 @@ import (
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
-	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/guard"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/policy"
@@ -43,7 +42,7 @@ func (s *Service) Authorize(ctx context.Context, r *gatekeeperv1.AuthorizeReques
 	d := newDecision(v, s.Now(), &decisionv1.Call{
 		Operation: r.GetOperation(), RequestId: r.GetRequestId(), Comment: r.GetComment(),
 	}, r.GetParameters(), nil)
-	d.deferRequest = r.GetDeferRequest()
+	d.deferRequest, d.resumed = r.GetDeferRequest(), r.GetResumed()
 	c, err := s.authenticate(ctx, v, r.GetToken(), nil, r.GetAddress())
 	if err != nil {
 		return nil, err
@@ -113,7 +112,8 @@ func (s *Service) decide(ctx context.Context, d *decision) error {
 // decideChange runs the steps that only a changing operation has.
 func (s *Service) decideChange(ctx context.Context, d *decision) error {
 	d.call.Digest = d.digest(s.Key)
-	if err := s.attempts.note(d.call, d.now); err != nil {
+	var err error
+	if d.retry, err = s.attempts.note(d.call, d.now); err != nil {
 		return err
 	}
 	permit, err := d.view.RepeatedPermit(d.call, d.now)
@@ -125,6 +125,5 @@ func (s *Service) decideChange(ctx context.Context, d *decision) error {
 		d.adopt(policy.Repeat(permit))
 		return nil
 	}
-	d.pass(api.Trust, "dynamic authorization is disabled")
-	return s.askApproval(ctx, d)
+	return s.askTrustAndApproval(ctx, d)
 }

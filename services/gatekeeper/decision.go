@@ -36,6 +36,8 @@ type decision struct {
 
 	answer                        *gatekeeperv1.CheckResponse
 	deferRequest, requestDeferred bool
+	// retry and resumed are as in the trust service's AssessRequest.
+	retry, resumed bool
 }
 
 func newDecision(v policy.View, now time.Time, call *decisionv1.Call, parameters, object map[string]string) *decision {

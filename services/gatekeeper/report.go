@@ -11,6 +11,7 @@ import (
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/guard"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/policy"
@@ -25,6 +26,8 @@ type decisionKind string
 const (
 	// plainDecision can be reported only if it spent an approval.
 	plainDecision decisionKind = "d"
+	// scoredDecision can be reported if it was a permit. The trust service keeps it.
+	scoredDecision decisionKind = "s"
 	// unrecordedPermit is not in the audit log, and nor is its report.
 	unrecordedPermit decisionKind = "p"
 )
@@ -77,6 +80,10 @@ func (s *Service) report(ctx context.Context, from *decisionv1.EnforcementPoint,
 	}
 	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
 	defer cancel()
+	if decisionKind(id[:1]) == scoredDecision {
+		_, err := s.Trust.Settle(ctx, &trustv1.SettleRequest{DecisionId: id, Result: result})
+		return err
+	}
 	_, err := s.Approval.Settle(ctx, &approvalv1.SettleRequest{DecisionId: id, Result: result})
 	return err
 }

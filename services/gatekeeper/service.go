@@ -16,6 +16,7 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
 )
@@ -27,7 +28,8 @@ const peerTimeout = 12 * time.Second
 type Config struct {
 	Store *store.Store
 	Key   *seal.Key
-	// Approval presents the gatekeeper's certificate.
+	// Trust and Approval present the gatekeeper's certificate.
+	Trust    trustv1.InternalServiceClient
 	Approval approvalv1.InternalServiceClient
 	Now      func() time.Time
 	Log      *slog.Logger

@@ -21,13 +21,10 @@ type caller struct {
 	address string
 }
 
-// callerOf finds who holds the credentials. A certificate counts only without a token, so a bad token always fails.
+// callerOf finds who holds the credentials.
 func callerOf(v policy.View, token string, certificate []byte, now time.Time) (c caller) {
-	if token == "" && len(certificate) > 0 {
-		return caller{client: v.ClientByCertificate(certificate)}
-	}
 	if c.session, c.user = v.Session(token, now); c.user == nil {
-		c.client = v.ClientByKey(token)
+		c.client = v.ClientBy(token, certificate)
 	}
 	return c
 }
