@@ -18,6 +18,7 @@ clean_up() {
 trap clean_up EXIT
 trap 'exit 130' INT TERM HUP
 
+(cd "$bin/.." && go build -o "$work/authenticator" ./e2e/authenticator)
 cd "$work"
 unset "${!COUNTERSIGN_@}" DEMO_ARRAY_ADDR
 export XDG_CONFIG_HOME=$work/config
@@ -70,7 +71,7 @@ as() {
   COUNTERSIGN_TOKEN=${!token} bash -c "$3" 2>&1 | sed 's/^/    /' || status=$?
   ((status == $2)) || fail "the command ended with status $status rather than $2"
 }
-readonly ok=0 held=3 denied=5
+readonly ok=0 held=3 challenged=4 denied=5
 readonly mav='countersign security multi-admin-verify'
 
 password=$(od -An -N12 -tx1 /dev/urandom | tr -d ' \n')
@@ -143,6 +144,29 @@ say "Not even root can switch the protection off alone."
 as root $held "$mav modify -enabled false"
 as root $ok "$mav request show"
 
+say "root and the approvers each enrol a second factor, and so does alice. A small program plays their authenticator app."
+# shellcheck disable=SC2034
+carol_token=$(sign_in carol)
+for user in root bob carol alice; do
+  as $user $ok "countersign security login totp create -json >$user.json"
+  json_value secret <$user.json >$user.secret
+  as $user $ok "./authenticator <$user.secret | countersign security login totp confirm >$user.recovery"
+done
+
+say "With bob's approval, root switches dynamic authorization on."
+as root $held 'countersign security dynamic-authorization modify -state enforced'
+as bob $ok "$mav request approve 5"
+as root $ok 'countersign security dynamic-authorization modify -state enforced'
+
+say "alice signed in with only a password, so deleting a snapshot is challenged."
+as alice $ok 'demo-array volume snapshot create -vserver vs0 -volume vol2 -snapshot nightly'
+as alice $challenged 'countersign check volume snapshot delete -dry-run -explain'
+as alice $challenged 'demo-array volume snapshot delete -vserver vs0 -volume vol2 -snapshot nightly </dev/null'
+
+say "She gives her next code, the array relays it, and the delete goes through."
+as alice $ok './authenticator -ahead 30s <alice.secret | demo-array volume snapshot delete -vserver vs0 -volume vol2 -snapshot nightly'
+as root $ok 'countersign security dynamic-authorization executed-commands show'
+
 [[ -t 0 && -t 1 ]] || exit 0
 
 say "Everything is still running. To try it, in another terminal:"
@@ -150,7 +174,8 @@ cat <<END
   export PATH=$(printf %q "$bin"):\$PATH
   export COUNTERSIGN_ADDR=$COUNTERSIGN_ADDR COUNTERSIGN_CA=$(printf %q "$COUNTERSIGN_CA") DEMO_ARRAY_ADDR=$DEMO_ARRAY_ADDR
   countersign login -username bob
-  $mav request approve 2
+  cd $(printf %q "$work")
+  ./authenticator -ahead 30s <bob.secret | $mav request approve 2
   COUNTERSIGN_TOKEN=$alice_token demo-array volume delete -vserver vs0 -volume vol2
 
 The token is alice's. The password of root, alice, bob and carol is $password.
