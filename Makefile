@@ -15,12 +15,15 @@ build: ## Write the three programs to bin/.
 test: ## Run the tests that need only Go.
 	go test ./...
 
-e2e: build .tools/grpcurl ## Run the tests of the built programs with real peers.
+e2e: build .tools/authenticator .tools/grpcurl ## Run the tests of the built programs with real peers.
 	e2e/install-peers.sh
 	go test -tags e2e -count=1 -timeout 30m ./e2e/...
 
-demo: build ## Tell the main story with the real programs.
+demo: build .tools/authenticator ## Tell the main story with the real programs.
 	@e2e/demo.sh
+
+.tools/authenticator: e2e/authenticator/main.go
+	go build -o $@ ./e2e/authenticator
 
 lint: .tools/golangci-lint .tools/buf .proto-deps
 	go build ./...

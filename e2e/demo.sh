@@ -18,7 +18,7 @@ clean_up() {
 trap clean_up EXIT
 trap 'exit 130' INT TERM HUP
 
-(cd "$bin/.." && go build -o "$work/authenticator" ./e2e/authenticator)
+ln -s "$bin/../.tools/authenticator" "$work"
 cd "$work"
 unset "${!COUNTERSIGN_@}" DEMO_ARRAY_ADDR
 export XDG_CONFIG_HOME=$work/config

@@ -1,15 +1,16 @@
 package trust_test
 
 import (
+	"crypto/rand"
 	"strings"
 	"testing"
 	"time"
 
+	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
-	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/reason"
 )
@@ -18,7 +19,7 @@ func TestDefaultsPassAKeyAndChallengeAPasswordOrFailures(t *testing.T) {
 	s := newStage(t, trustv1.State_STATE_DISABLED)
 	carol := s.addCovered("carol")
 	key := carol.AddKey()
-	carol.Enroll()
+	carol.EnrollTOTP()
 	s.set(&trustv1.Settings{State: trustv1.State_STATE_ENFORCED})
 	wantScore := func(score int32, why reason.Reason, by *harness.Actor) {
 		t.Helper()
@@ -177,4 +178,19 @@ func TestHeldOwnOperationIsOneExecutedCommandAndUsesOnePass(t *testing.T) {
 	s.wantAudited(decisionv1.Event_KIND_DECISION, held.Metadata[reason.KeyDecisionID])
 	s.wantExecuted("", "alice 50 CHALLENGE x1", "alice 50 PERMIT x1")
 	harness.WantReason(t, protect(), reason.ChallengeRequired)
+}
+
+func BenchmarkScoredPermit(b *testing.B) {
+	s := newStage(b, trustv1.State_STATE_ENFORCED)
+	gatekeeper := gatekeeperv1.NewGatekeeperServiceClient(s.array)
+	b.SetParallelism(32)
+	b.ResetTimer()
+	b.RunParallel(func(pb *testing.PB) {
+		for r := asserted("alice", "ssh-1", true); pb.Next(); {
+			r.RequestId = rand.Text()
+			if d, err := gatekeeper.Check(b.Context(), r); !d.GetReportExpected() {
+				b.Errorf("got %v, %v; want a scored permit", d, err)
+			}
+		}
+	})
 }

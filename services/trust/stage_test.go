@@ -18,16 +18,16 @@ import (
 // A stage is a suite that covers alice and bob, who have second factors, but not root.
 type stage struct {
 	*harness.Suite
-	t                 *testing.T
+	t                 testing.TB
 	alice, bob, array *harness.Actor
 	aliceApp, bobApp  *harness.Authenticator
 }
 
-func newStage(t *testing.T, state trustv1.State) stage {
+func newStage(t testing.TB, state trustv1.State) stage {
 	t.Helper()
 	s := stage{Suite: harness.Start(t), t: t}
 	s.alice, s.bob, s.array = s.addCovered("alice"), s.addCovered("bob"), s.AddClient("array", true)
-	s.aliceApp, s.bobApp = s.alice.Enroll(), s.bob.Enroll()
+	s.aliceApp, s.bobApp = s.alice.EnrollTOTP(), s.bob.EnrollTOTP()
 	s.set(&trustv1.Settings{State: state})
 	return s
 }
