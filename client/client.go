@@ -39,6 +39,9 @@ type Config struct {
 	// Addresses are the gRPC addresses, as HOST:PORT, of gateways or of
 	// gatekeepers. Calls are spread over those that are up.
 	Addresses []string
+	// TrustAddresses are where answers to challenges go; Addresses if empty. If
+	// those are gatekeepers, give the addresses of the trust service.
+	TrustAddresses []string
 	// CAFile holds the PEM certificates to trust; the system's if empty.
 	CAFile string
 	// APIKey is the key from "security client create".
@@ -52,12 +55,12 @@ type Config struct {
 
 // A Client asks Countersign for decisions. It is safe for concurrent use.
 type Client struct {
-	conn       *grpc.ClientConn
-	gatekeeper gatekeeperv1.GatekeeperServiceClient
-	requests   approvalv1.RequestServiceClient
-	challenges trustv1.ChallengeServiceClient
-	apiKey     string
-	log        *slog.Logger
+	conn, trust *grpc.ClientConn
+	gatekeeper  gatekeeperv1.GatekeeperServiceClient
+	requests    approvalv1.RequestServiceClient
+	challenges  trustv1.ChallengeServiceClient
+	apiKey      string
+	log         *slog.Logger
 }
 
 // Dial returns a client. It connects on first use, and again after a break.
@@ -66,7 +69,33 @@ func Dial(config Config) (*Client, error) {
 	if (apiKey == "") == (config.Certificate == nil) {
 		return nil, errors.New("countersign: give either an API key or a client certificate")
 	}
-	addresses, err := config.resolver()
+	conn, err := config.dial(config.Addresses)
+	if err != nil {
+		return nil, err
+	}
+	if len(config.TrustAddresses) == 0 {
+		config.TrustAddresses = config.Addresses
+	}
+	trust, err := config.dial(config.TrustAddresses)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	return &Client{
+		conn:       conn,
+		trust:      trust,
+		gatekeeper: gatekeeperv1.NewGatekeeperServiceClient(conn),
+		requests:   approvalv1.NewRequestServiceClient(conn),
+		challenges: trustv1.NewChallengeServiceClient(trust),
+		apiKey:     apiKey,
+		log:        cmp.Or(config.Log, slog.Default()),
+	}, nil
+}
+
+// Close ends the connections. Calls in progress fail.
+func (c *Client) Close() error { return errors.Join(c.conn.Close(), c.trust.Close()) }
+
+func (config Config) dial(servers []string) (*grpc.ClientConn, error) {
+	addresses, err := resolverOf(servers)
 	if err != nil {
 		return nil, err
 	}
@@ -86,25 +115,15 @@ func Dial(config Config) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("countersign: %w", err)
 	}
-	return &Client{
-		conn:       conn,
-		gatekeeper: gatekeeperv1.NewGatekeeperServiceClient(conn),
-		requests:   approvalv1.NewRequestServiceClient(conn),
-		challenges: trustv1.NewChallengeServiceClient(conn),
-		apiKey:     apiKey,
-		log:        cmp.Or(config.Log, slog.Default()),
-	}, nil
+	return conn, nil
 }
 
-// Close ends the connections. Calls in progress fail.
-func (c *Client) Close() error { return c.conn.Close() }
-
-func (config Config) resolver() (*manual.Resolver, error) {
-	if len(config.Addresses) == 0 {
+func resolverOf(servers []string) (*manual.Resolver, error) {
+	if len(servers) == 0 {
 		return nil, errors.New("countersign: give at least one address")
 	}
 	var state resolver.State
-	for _, address := range config.Addresses {
+	for _, address := range servers {
 		if host, _, err := net.SplitHostPort(address); err != nil || host == "" || strings.Contains(address, "/") {
 			return nil, fmt.Errorf("countersign: the address %q is not HOST:PORT", address)
 		}

@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"strings"
 	"testing"
 	"time"
 
@@ -28,9 +29,10 @@ func TestOnlyARegisteredCertificateStandsInForAnAPIKey(t *testing.T) {
 		t.Fatal(err)
 	}
 	countersign, err := client.Dial(client.Config{
-		Addresses:   []string{s.Processes["gatekeeper"].Ready()["grpc"]},
-		CAFile:      s.CA,
-		Certificate: &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: private},
+		Addresses:      []string{s.Processes["gatekeeper"].Ready()["grpc"]},
+		TrustAddresses: []string{s.Processes["trust"].Ready()["grpc"]},
+		CAFile:         s.CA,
+		Certificate:    &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: private},
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -45,5 +47,11 @@ func TestOnlyARegisteredCertificateStandsInForAnAPIKey(t *testing.T) {
 		Run("cat >array.pem && countersign security client create -name array -certificate-file array.pem")
 	if _, err := countersign.Check(t.Context(), call); err != nil {
 		t.Errorf("once it is registered: %v", err)
+	}
+
+	call.Operation, call.Subject = "volume delete", call.Subject.WithCode(strings.TrimSpace(enroll(root)))
+	root.Run("countersign security dynamic-authorization modify -state enforced")
+	if _, err := countersign.Check(t.Context(), call); err != nil {
+		t.Errorf("relaying a code: %v", err)
 	}
 }

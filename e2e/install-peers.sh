@@ -6,6 +6,7 @@ set -euo pipefail
 peers=(
   curl:curl
   jq:jq
+  oathtool:oathtool
 )
 
 missing=()

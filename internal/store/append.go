@@ -52,7 +52,7 @@ func (s *Store) commitAppends(ctx context.Context) {
 
 // commitWaiting commits a together with whatever else is waiting.
 func (s *Store) commitWaiting(ctx context.Context, a appended) {
-	var b batch
+	var b sharedCommit
 	for more := true; more; {
 		tx := s.begin(nil)
 		a.write(tx)
@@ -74,18 +74,18 @@ func (s *Store) commitWaiting(ctx context.Context, a appended) {
 	b.commit(ctx)
 }
 
-// A batch is the appends that share one commit.
-type batch struct {
+// A sharedCommit is the appends that go in one transaction.
+type sharedCommit struct {
 	tx      *Tx
 	bytes   int
 	waiting []chan error
 }
 
-func (b *batch) fits(tx *Tx) bool {
+func (b *sharedCommit) fits(tx *Tx) bool {
 	return b.tx == nil || len(tx.writes) <= b.tx.Room() && b.bytes < sharedBytes
 }
 
-func (b *batch) add(tx *Tx, done chan error) {
+func (b *sharedCommit) add(tx *Tx, done chan error) {
 	b.bytes, b.waiting = b.bytes+tx.size(), append(b.waiting, done)
 	if b.tx == nil {
 		b.tx = tx
@@ -94,8 +94,8 @@ func (b *batch) add(tx *Tx, done chan error) {
 	}
 }
 
-// commit answers those who wait, and leaves the batch empty.
-func (b *batch) commit(ctx context.Context) {
+// commit answers those who wait, and leaves b empty.
+func (b *sharedCommit) commit(ctx context.Context) {
 	if b.tx == nil {
 		return
 	}
@@ -105,5 +105,5 @@ func (b *batch) commit(ctx context.Context) {
 	for _, done := range b.waiting {
 		done <- err
 	}
-	*b = batch{}
+	*b = sharedCommit{}
 }
