@@ -120,7 +120,12 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 		service.Register(s)
 		d.background(service.Run)
 	case api.Trust:
-		trust.New(trust.Config{Store: d.Store, Key: key, Now: now, Log: log, Outbound: d.config.Outbound}).Register(s)
+		service := trust.New(trust.Config{
+			Store: d.Store, Key: key, Now: now, Log: log, Outbound: d.config.Outbound,
+			Identity: identityv1.NewInternalServiceClient(peers[api.Identity]),
+		})
+		service.Register(s)
+		d.background(service.Run)
 	case api.Gatekeeper:
 		service := gatekeeper.New(gatekeeper.Config{
 			Store: d.Store, Key: key, Now: now, Log: log,

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/seal"
@@ -22,6 +23,8 @@ type Config struct {
 	Log   *slog.Logger
 	// Outbound says where providers may be.
 	Outbound outbound.Policy
+	// Identity presents the trust service's certificate.
+	Identity identityv1.InternalServiceClient
 }
 
 // Service implements the RPCs of countersign.trust.v1.
@@ -29,15 +32,20 @@ type Service struct {
 	Config
 	providers *provider.Client
 	failures  recentFailures
+	// streaks is by account ID, and is touched only under Store.Append.
+	streaks map[string]streak
 }
 
 // New returns the trust service.
 func New(c Config) *Service {
-	return &Service{Config: c, providers: provider.New(c.Outbound, c.Now)}
+	return &Service{Config: c, providers: provider.New(c.Outbound, c.Now), streaks: map[string]streak{}}
 }
 
 // Register adds the trust service's RPCs to a server.
 func (s *Service) Register(server grpc.ServiceRegistrar) {
+	trustv1.RegisterInternalServiceServer(server, s)
+	trustv1.RegisterChallengeServiceServer(server, s)
+	trustv1.RegisterExecutedCommandServiceServer(server, s)
 	trustv1.RegisterSettingsServiceServer(server, s)
 	trustv1.RegisterHistoryPolicyServiceServer(server, s)
 	trustv1.RegisterGroupServiceServer(server, s)
