@@ -80,13 +80,13 @@ func (s *Service) ListExecutedCommands(ctx context.Context, r *trustv1.ListExecu
 	return &trustv1.ListExecutedCommandsResponse{ExecutedCommands: p.Items, NextPageToken: p.Next, TotalSize: p.Total}, nil
 }
 
-// Run bounds what the trust step stores, until ctx ends.
+// Run bounds what the service stores, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	s.Store.Every(ctx, "trust-tidy", tidyInterval, func(ctx context.Context) error { return s.tidy(ctx, maxExecuted) })
 }
 
 func (s *Service) tidy(ctx context.Context, keep int) error {
-	return errors.Join(s.dropStepUps(ctx), s.trimExecuted(ctx, keep))
+	return errors.Join(s.removeOrphans(ctx), s.dropStepUps(ctx), s.trimExecuted(ctx, keep))
 }
 
 // trimExecuted leaves each scope its newest entries, and a deleted tenant none.
