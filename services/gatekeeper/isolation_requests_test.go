@@ -3,10 +3,13 @@ package gatekeeper_test
 import (
 	"cmp"
 	"context"
+	"crypto/ed25519"
+	"encoding/base64"
 	"fmt"
 	"strconv"
 	"strings"
 
+	"golang.org/x/crypto/ssh"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -21,11 +24,14 @@ import (
 
 // samples returns, by parameter, a valid value where just any word will not do.
 func (n *neighbourhood) samples() map[string]string {
+	key, err := ssh.NewPublicKey(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)).Public())
+	n.must(err)
 	return map[string]string{
 		"operation":    "volume delete",
 		"provider-uri": n.URL + "/score",
 		"score-field":  "score",
 		"max-score":    "100",
+		"publickey":    "ssh-ed25519 " + base64.StdEncoding.EncodeToString(key.Marshal()),
 	}
 }
 
