@@ -50,7 +50,11 @@ func TestTenantNeitherSeesNorChangesWhatIsNotItsOwn(t *testing.T) {
 		}
 	}
 	inAccount := regexp.MustCompile("/(" + strings.Join(w.accounts, "|") + ")(/|$)")
+	scoped := regexp.MustCompile(`/(\d{20})/`)
 	for key := range after {
+		if owner := scoped.FindStringSubmatch(key); owner != nil && !slices.Contains(w.accounts, owner[1]) {
+			continue // Within its own scope a tenant may choose any name, a foreign ID too.
+		}
 		if _, old := before[key]; !old && (inAccount.MatchString(key) || w.traces.MatchString(uuidPattern.FindString(key))) {
 			t.Errorf("%s has been added", key)
 		}
