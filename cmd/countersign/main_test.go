@@ -39,6 +39,8 @@ func TestScripts(t *testing.T) {
 					"signin":  signIn,
 					"await":   s.await,
 					"advance": s.advance,
+					"otpcode": s.otpCode,
+					"sshkey":  sshKey,
 					"restart": func(*testscript.TestScript, bool, []string) { s.Restart() },
 				},
 			})

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/text"
@@ -67,6 +68,10 @@ func declaredCommand(m api.Method) *command {
 		c.flags, c.run = listFlags(m), func(ctx context.Context, in *invocation) error { return in.list(ctx, m) }
 	case m.Descriptor.IsStreamingServer():
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.stream(ctx, m) }
+	case m.Path == identityv1.SecondFactorService_CreateTotp_FullMethodName:
+		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.createTOTP(ctx, m) }
+	case m.Path == identityv1.PublicKeyService_CreatePublicKey_FullMethodName:
+		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.createPublicKey(ctx, m) }
 	case m.Operation.GetReadOnly():
 		c.flags = append(requestFlags(m), viewFlags()...)
 		c.run = func(ctx context.Context, in *invocation) error { return in.get(ctx, m) }

@@ -30,7 +30,7 @@ const (
 
 // call makes one of Countersign's own calls, and sees it through a challenge and a hold.
 func (in *invocation) call(ctx context.Context, m api.Method, request, response proto.Message) error {
-	return in.seeThrough(ctx, func() error { return in.invoke(in.commented(ctx, m), m.Path, request, response) })
+	return in.seeThrough(ctx, func() error { return in.invokeProven(in.commented(ctx, m), m, request, response) })
 }
 
 // commented adds -comment to the call's metadata, unless the flag is one of m's own fields.

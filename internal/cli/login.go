@@ -16,6 +16,7 @@ func loginCommand() *command {
 			c.add(paramFlag(p))
 		}
 	}
+	c.add(keyFlags()...)
 	c.add(serverFlags()...)
 	return c
 }
@@ -24,13 +25,9 @@ func login(ctx context.Context, in *invocation) error {
 	if err := in.connect(); err != nil {
 		return err
 	}
-	password, err := in.askSecret(ctx, question{name: "password"})
+	request, err := in.signInRequest(ctx)
 	if err != nil {
 		return err
-	}
-	request := &identityv1.CreateSessionRequest{Username: in.values["username"], Password: password}
-	if tenant := in.values["vserver"]; !isUnset(tenant) {
-		request.Tenant = tenant
 	}
 	response := &identityv1.CreateSessionResponse{}
 	if err := in.send(ctx, identityv1.SessionService_CreateSession_FullMethodName, request, response); err != nil {
@@ -53,4 +50,20 @@ func login(ctx context.Context, in *invocation) error {
 	session := response.GetSession()
 	fmt.Fprintf(in.Stdout, "Signed in as %s until %s.\n", text.Escape(session.GetUsername()), session.GetExpireTime().AsTime().Local().Format(timeLayout))
 	return nil
+}
+
+// signInRequest gathers the credentials. The key comes last, because its nonce is short-lived.
+func (in *invocation) signInRequest(ctx context.Context) (request *identityv1.CreateSessionRequest, err error) {
+	request = &identityv1.CreateSessionRequest{Username: in.values["username"]}
+	if tenant := in.values["vserver"]; !isUnset(tenant) {
+		request.Tenant = tenant
+	}
+	byKey := in.values[identityFileFlag] != "" || in.on(agentFlag)
+	if !byKey || in.on(withPasswordFlag) {
+		request.Password, err = in.askSecret(ctx, question{name: "password"})
+	}
+	if byKey && err == nil {
+		request.KeyProof, err = in.proveKey(ctx, request)
+	}
+	return request, err
 }

@@ -58,6 +58,8 @@ func (in *invocation) addSecrets(ctx context.Context, m api.Method, request prot
 // wants reports whether p is a secret that this run must ask for.
 func (in *invocation) wants(ctx context.Context, m api.Method, p api.Param) (bool, error) {
 	switch target := in.values["username"]; {
+	case p.Options.GetProof():
+		return p.Required, nil // The server says when it needs another.
 	case isAskedOnRequest(m, p):
 		return in.on(p.Name), nil
 	case p.Name == "current-password" && !isUnset(target):

@@ -82,17 +82,24 @@ func checkQuorumAhead(v policy.View, q policy.Quorum, changed *fieldmaskpb.Field
 
 // enablingWarnings names what could let someone act as an approver from the start.
 func enablingWarnings(v policy.View) []string {
-	var names []string
+	var byPassword, byKey, warnings []string
 	for _, u := range v.AllApprovers() {
 		if u.GetPasswordSetByOther() {
-			names = append(names, v.UserName(u))
+			byPassword = append(byPassword, v.UserName(u))
+		}
+		if u.GetPublicKeyAddedByOther() {
+			byKey = append(byKey, v.UserName(u))
 		}
 	}
-	if len(names) == 0 {
-		return nil
+	if len(byPassword) > 0 {
+		warnings = append(warnings, fmt.Sprintf("these approvers still use a password that someone else set, who could vote as them: %s; "+
+			"each should run \"security login password\"", strings.Join(byPassword, ", ")))
 	}
-	return []string{fmt.Sprintf("these approvers still use a password that someone else set, who could vote as them: %s; "+
-		"each should run \"security login password\"", strings.Join(names, ", "))}
+	if len(byKey) > 0 {
+		warnings = append(warnings, fmt.Sprintf("these approvers have an SSH key that someone else may have added, who could vote as them: %s; "+
+			"each should check \"security login publickey show\"", strings.Join(byKey, ", ")))
+	}
+	return warnings
 }
 
 func showSettings(v policy.View) *approvalv1.Settings {
