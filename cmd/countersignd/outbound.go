@@ -11,13 +11,17 @@ import (
 	"github.com/countersign-io/countersign/internal/text"
 )
 
-func declareNotifications(flags *flag.FlagSet, config *daemon.Config) {
+func declareOutbound(flags *flag.FlagSet, config *daemon.Config) {
 	var ranges []string
-	flags.Func("allow-outbound", "the loopback and private `CIDRS` that webhooks may reach, with commas", func(value string) (err error) {
+	flags.Func("allow-outbound", "the loopback and private `CIDRS` that webhooks and tenants' directories may be in, with commas", func(value string) (err error) {
 		ranges = append(ranges, text.SplitList(value)...)
 		config.Outbound, err = outbound.Allow(ranges...)
 		return err
 	})
+}
+
+func declareNotifications(flags *flag.FlagSet, config *daemon.Config) {
+	declareOutbound(flags, config)
 	flags.Func("public-url", "the `URL` at which people reach the gateway, for links in notifications", func(value string) error {
 		u, err := url.Parse(value)
 		if err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(value, "@?# ") {

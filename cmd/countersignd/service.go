@@ -33,12 +33,14 @@ func declareService(service string) func(*flag.FlagSet) action {
 			declareHTTP(flags, &config)
 		} else {
 			declareEtcd(flags, &config)
+			declareMetrics(flags, &config)
 		}
 		if service == api.Approval {
 			declareNotifications(flags, &config)
 		}
 		if service == api.Identity {
 			declareClusterName(flags, &config)
+			declareOutbound(flags, &config)
 		}
 		return func(ctx context.Context, p process) error {
 			return serve(ctx, p, config, func(ctx context.Context, config daemon.Config) (*daemon.Daemon, error) {
@@ -59,6 +61,10 @@ func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {
 	flags.StringVar(&config.HTTPAddr, "http-addr", "127.0.0.1:8443", "the `HOST:PORT` to serve HTTPS on; port 0 picks a free one")
 	flags.StringVar(&config.HTTPCert, "http-cert", "", "a PEM `FILE` with your own certificate for HTTPS")
 	flags.StringVar(&config.HTTPKey, "http-key", "", "the PEM `FILE` with the key of --http-cert")
+}
+
+func declareMetrics(flags *flag.FlagSet, config *daemon.Config) {
+	flags.StringVar(&config.MetricsAddr, "metrics-addr", "", "the `HOST:PORT` to serve Prometheus metrics on, over HTTPS; off if unset")
 }
 
 func declareEtcd(flags *flag.FlagSet, config *daemon.Config) {
@@ -86,6 +92,9 @@ func serve(ctx context.Context, p process, config daemon.Config, start func(cont
 	ready := "ready grpc=" + d.GRPCAddr
 	if d.HTTPAddr != "" {
 		ready += " http=https://" + d.HTTPAddr
+	}
+	if d.MetricsAddr != "" {
+		ready += " metrics=https://" + d.MetricsAddr
 	}
 	fmt.Fprintf(p.stdout, "%s ca=%s\n", ready, d.CAFile)
 	return d.Wait(ctx)

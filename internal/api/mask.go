@@ -3,6 +3,7 @@ package api
 import (
 	"slices"
 
+	"buf.build/gen/go/bufbuild/protovalidate/protocolbuffers/go/buf/validate"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -30,9 +31,12 @@ func Prepare(request proto.Message) error {
 	if mask == nil || !message.Has(resource) {
 		return nil
 	}
-	paths, err := applyMask(message.Mutable(resource).Message(), updateMask(message).GetPaths())
+	paths, changeable, err := applyMask(message.Mutable(resource).Message(), updateMask(message).GetPaths())
 	if err != nil {
 		return err
+	}
+	if required := option[*validate.FieldRules](resource, validate.E_Field).GetRequired(); len(paths) == 0 && required {
+		return reason.Invalid(maskField, "nothing to change; set or name one of %s", text.JoinList(changeable))
 	}
 	message.Set(mask, protoreflect.ValueOfMessage((&fieldmaskpb.FieldMask{Paths: paths}).ProtoReflect()))
 	return nil
@@ -97,9 +101,9 @@ func exact(value any) bool {
 	}
 }
 
-// applyMask clears the fields of resource that paths leave out, and returns the fields to change.
-func applyMask(resource protoreflect.Message, paths []string) ([]string, error) {
-	var known, changeable, changed []string
+// applyMask clears the fields of resource that paths leave out, and returns the fields to change and those that could be.
+func applyMask(resource protoreflect.Message, paths []string) (changed, changeable []string, err error) {
+	var known []string
 	for field := range each(resource.Descriptor().Fields()) {
 		name := string(field.Name())
 		known = append(known, name)
@@ -115,11 +119,8 @@ func applyMask(resource protoreflect.Message, paths []string) ([]string, error) 
 	}
 	for _, path := range paths {
 		if path != "*" && !slices.Contains(known, path) {
-			return nil, reason.Invalid(maskField, "there is no field %.64q%s", path, text.Suggest(path, changeable))
+			return nil, nil, reason.Invalid(maskField, "there is no field %.64q%s", path, text.Suggest(path, changeable))
 		}
 	}
-	if len(changed) == 0 {
-		return nil, reason.Invalid(maskField, "nothing to change; set or name one of %s", text.JoinList(changeable))
-	}
-	return changed, nil
+	return changed, changeable, nil
 }

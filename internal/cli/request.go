@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	optionsv1 "github.com/countersign-io/countersign/gen/countersign/options/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
@@ -51,7 +52,11 @@ func newRequest(m api.Method, values map[string]string) (proto.Message, error) {
 		}
 	}
 	if isUpdate(m) {
-		if len(mask) == 0 {
+		switch {
+		case len(mask) > 0:
+		case m.Path == identityv1.IdentitySourceService_TestIdentitySource_FullMethodName:
+			return request, nil // It tests the saved settings.
+		default:
 			return nil, usagef("there is nothing to change; give a flag with its new value, or -help to list them")
 		}
 		paths := &fieldmaskpb.FieldMask{Paths: slices.Compact(mask)}

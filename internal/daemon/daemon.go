@@ -29,6 +29,8 @@ type Config struct {
 	DataDir  string
 	GRPCAddr string
 	HTTPAddr string
+	// MetricsAddr, if set, is where Prometheus metrics are served.
+	MetricsAddr string
 	// HTTPCert and HTTPKey, if set, serve HTTPS in place of the gateway's certificate.
 	HTTPCert, HTTPKey string
 	ClusterName       string
@@ -62,7 +64,9 @@ type Config struct {
 type Daemon struct {
 	// GRPCAddr and HTTPAddr are where it answers. HTTPAddr is empty without a gateway.
 	GRPCAddr, HTTPAddr string
-	CAFile             string
+	// MetricsAddr is empty unless metrics were asked for.
+	MetricsAddr string
+	CAFile      string
 	// Store and Etcd are nil for a gateway alone.
 	Store *store.Store
 	Etcd  *clientv3.Client

@@ -74,6 +74,9 @@ func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, 
 		return nil, err
 	}
 	d.onStop(d.Store.Close)
+	if err := d.serveMetrics(own); err != nil {
+		return nil, err
+	}
 	gatekeepers := map[string]gatekeeperv1.InternalServiceClient{}
 	for service, peers := range hosted {
 		gatekeepers[service] = gatekeeperv1.NewInternalServiceClient(peers[api.Gatekeeper])
@@ -139,7 +142,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 }
 
 func (d *Daemon) newIdentity(key *seal.Key) *identity.Service {
-	config := identity.Config{Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity)}
+	config := identity.Config{Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity), Outbound: d.config.Outbound}
 	if d.config.UnsafeFast {
 		config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
 	}

@@ -47,10 +47,12 @@ func (c *Clock) Advance(d time.Duration) { c.offset.Add(int64(d)) }
 type Suite struct {
 	GRPCAddr string
 	// URL is the gateway's: "https://127.0.0.1:PORT".
-	URL     string
-	CAFile  string
-	DataDir string
-	Clock   *Clock
+	URL string
+	// MetricsAddr is empty unless an option asks for metrics.
+	MetricsAddr string
+	CAFile      string
+	DataDir     string
+	Clock       *Clock
 	// Store and Etcd are the daemon's own. Restart replaces them.
 	Store *store.Store
 	Etcd  *clientv3.Client
@@ -103,7 +105,7 @@ func (s *Suite) start() {
 	s.t.Helper()
 	d, err := daemon.StartAll(s.t.Context(), s.config)
 	s.must("start the daemon", err)
-	s.daemon, s.Store, s.Etcd = d, d.Store, d.Etcd
+	s.daemon, s.Store, s.Etcd, s.MetricsAddr = d, d.Store, d.Etcd, d.MetricsAddr
 }
 
 // Stop shuts the daemon down, as SIGTERM does.

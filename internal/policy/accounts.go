@@ -2,7 +2,6 @@ package policy
 
 import (
 	"iter"
-	"strings"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
@@ -17,6 +16,9 @@ const Cluster = "0"
 const (
 	UserPrefix  = "user/"
 	GroupPrefix = "group/"
+
+	FederatedUserPrefix  = "federated-user/"
+	FederatedGroupPrefix = "federated-group/"
 )
 
 // The accounts, each by its permanent ID.
@@ -25,9 +27,15 @@ var (
 		return []string{text.Fold(t.GetName())}
 	})
 	Users = store.NewConfig(api.Identity, "users", func(u *identityv1.UserRecord) []string {
+		if u.GetFederated() {
+			return federatedUserKeys(u)
+		}
 		return []string{nameKey(u.GetTenantId(), u.GetUsername())}
 	})
 	Groups = store.NewConfig(api.Identity, "groups", func(g *identityv1.GroupRecord) []string {
+		if g.GetFederated() {
+			return []string{federatedKey(g.GetTenantId(), FederatedGroupPrefix, g.GetName())}
+		}
 		return []string{nameKey(g.GetTenantId(), g.GetName())}
 	})
 )
@@ -45,13 +53,9 @@ func (v View) Tenant(ref string) *identityv1.TenantRecord {
 	return Tenants.Find(v.Snapshot, ref)
 }
 
-// User returns the tenant's user with this ID or name, or nil.
+// User returns the tenant's user with this ID or name, or nil. A local user wins a name without a prefix.
 func (v View) User(tenantID, ref string) *identityv1.UserRecord {
-	ref = text.Fold(ref)
-	if u := v.UserByID(ref); u != nil && u.GetTenantId() == tenantID {
-		return u
-	}
-	return Users.Find(v.Snapshot, nameKey(tenantID, strings.TrimPrefix(ref, UserPrefix)))
+	return userNames.find(v, tenantID, ref)
 }
 
 // UserByID returns the user of any tenant that has this ID, or nil.
@@ -63,15 +67,11 @@ func (v View) UsersOf(tenantID string) iter.Seq2[string, *identityv1.UserRecord]
 }
 
 // UserName returns the name by which User finds u, and by which u is shown.
-func (v View) UserName(u *identityv1.UserRecord) string { return u.GetUsername() }
+func (v View) UserName(u *identityv1.UserRecord) string { return userNames.show(v, u, u.GetUsername()) }
 
-// Group returns the tenant's identity group with this ID or name, or nil.
+// Group returns the tenant's identity group with this ID or name, or nil. A local group wins a name without a prefix.
 func (v View) Group(tenantID, ref string) *identityv1.GroupRecord {
-	ref = text.Fold(ref)
-	if g := Groups.Get(v.Snapshot, ref); g != nil && g.GetTenantId() == tenantID {
-		return g
-	}
-	return Groups.Find(v.Snapshot, nameKey(tenantID, strings.TrimPrefix(ref, GroupPrefix)))
+	return groupNames.find(v, tenantID, ref)
 }
 
 // GroupsOf yields a tenant's identity groups in the order of their names.
@@ -80,13 +80,18 @@ func (v View) GroupsOf(tenantID string) iter.Seq2[string, *identityv1.GroupRecor
 }
 
 // GroupName returns the name by which Group finds g, and by which g is shown.
-func (v View) GroupName(g *identityv1.GroupRecord) string { return g.GetName() }
+func (v View) GroupName(g *identityv1.GroupRecord) string { return groupNames.show(v, g, g.GetName()) }
 
 // Memberships yields the identity groups that u is in.
 func (v View) Memberships(u *identityv1.UserRecord) iter.Seq[*identityv1.GroupRecord] {
 	return func(yield func(*identityv1.GroupRecord) bool) {
 		for _, id := range u.GetGroupIds() {
 			if g := Groups.Get(v.Snapshot, id); g != nil && !yield(g) {
+				return
+			}
+		}
+		for _, id := range u.GetDirectoryGroupIds() {
+			if g := v.ImportedGroup(u.GetTenantId(), u.GetSourceId(), id); g != nil && !yield(g) {
 				return
 			}
 		}

@@ -11,16 +11,21 @@ import (
 )
 
 // Approver resolves one item of an approval group's list: a cluster user, or an
-// identity group written group/NAME. At most one of the results is not nil.
+// identity group written group/NAME or federated-group/NAME. At most one of the results is not nil.
 func (v View) Approver(ref string) (*identityv1.UserRecord, *identityv1.GroupRecord) {
-	if strings.HasPrefix(text.Fold(ref), GroupPrefix) {
+	if folded := text.Fold(ref); strings.HasPrefix(folded, GroupPrefix) || strings.HasPrefix(folded, FederatedGroupPrefix) {
 		return nil, v.Group(Cluster, ref)
 	}
 	return v.User(Cluster, ref), nil
 }
 
 // ApproverGroupName returns the name by which Approver finds an identity group.
-func (v View) ApproverGroupName(g *identityv1.GroupRecord) string { return GroupPrefix + g.GetName() }
+func (v View) ApproverGroupName(g *identityv1.GroupRecord) string {
+	if g.GetFederated() {
+		return v.GroupName(g)
+	}
+	return GroupPrefix + g.GetName()
+}
 
 // InApprovalGroup reports whether u is named in g, or is in an identity group that is.
 func (v View) InApprovalGroup(u *identityv1.UserRecord, g *approvalv1.ApprovalGroupRecord) bool {

@@ -14,6 +14,7 @@ import (
 func Tables() []store.Table {
 	return []store.Table{
 		Tenants, Users, Groups, Clients, Sessions, Histories,
+		IdentitySources, Syncs, DirectoryGroups,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
 		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets, StepUps,

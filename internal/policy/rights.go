@@ -46,12 +46,19 @@ func (r Rights) Missing(permissions []string) []string {
 	return missing
 }
 
-// Active reports whether u exists and is not denied access. u may be nil.
+// Active reports whether u exists and is not denied access, here or by the directory. u may be nil.
 func (v View) Active(u *identityv1.UserRecord) bool {
+	if u.GetFederated() && (u.GetDisabled() || u.GetSourceId() != v.SourceID(u.GetTenantId())) {
+		return false
+	}
 	return u != nil && !u.GetDenyAccess() && Tenants.Get(v.Snapshot, u.GetTenantId()) != nil
 }
 
 // CanSignIn reports whether u, given the right credentials, would get a session.
 func (v View) CanSignIn(u *identityv1.UserRecord) bool {
-	return v.Active(u) && (u.GetHasPassword() || u.GetHasPublicKey()) && v.Rights(u).Has(catalog.Any)
+	hasWayIn := u.GetHasPassword() || u.GetHasPublicKey()
+	if u.GetFederated() {
+		hasWayIn = v.Source(u.GetTenantId()) != nil
+	}
+	return v.Active(u) && hasWayIn && v.Rights(u).Has(catalog.Any)
 }

@@ -18,6 +18,14 @@ var (
 	NoSecondFactor = Reason{"NO_SECOND_FACTOR", codes.FailedPrecondition}
 	// WrongPassphrase means the provisioning passphrase is wrong.
 	WrongPassphrase = Reason{"WRONG_PASSPHRASE", codes.PermissionDenied}
+	// Federated means the user or group is managed in the directory.
+	Federated = Reason{"FEDERATED", codes.FailedPrecondition}
+	// NoIdentitySource means the call needs an identity source that is enabled, or the tenant's own.
+	NoIdentitySource = Reason{"NO_IDENTITY_SOURCE", codes.FailedPrecondition}
+	// DirectoryTestFailed means the identity source's settings do not work. The metadata names the stage.
+	DirectoryTestFailed = Reason{"DIRECTORY_TEST_FAILED", codes.FailedPrecondition}
+	// DirectoryUnavailable means the directory did not answer. It says nothing about a password.
+	DirectoryUnavailable = Reason{"DIRECTORY_UNAVAILABLE", codes.Unavailable}
 	// UnknownUser means a user that the request names does not exist.
 	UnknownUser = Reason{"UNKNOWN_USER", codes.InvalidArgument}
 	// UnknownGroup means an identity group that the request names does not exist.

@@ -30,6 +30,7 @@ const (
 	KeyRequestIndex       = "request_index"
 	KeyPotentialApprovers = "potential_approvers"
 	KeyChallengeID        = "challenge_id"
+	KeyStage              = "stage"
 	KeyRetryAfter         = "retry_after_seconds"
 )
 

@@ -45,7 +45,7 @@ var guardRails = map[optionsv1.GuardRail]guardRail{
 		change.guardsCredentials,
 	},
 	optionsv1.GuardRail_GUARD_RAIL_NEW_GROUP: {
-		"an approver creates a group that grants something",
+		"an approver creates a group that grants something or imports one, or an approver is in the imported group",
 		change.guardsNewGroup,
 	},
 	optionsv1.GuardRail_GUARD_RAIL_GROUP_CHANGE: {
@@ -65,6 +65,10 @@ var guardRails = map[optionsv1.GuardRail]guardRail{
 	optionsv1.GuardRail_GUARD_RAIL_CLUSTER_SCOPE: {
 		"it concerns the cluster",
 		change.concernsCluster,
+	},
+	optionsv1.GuardRail_GUARD_RAIL_IDENTITY_SOURCE: {
+		"it concerns the cluster, or an approver calls it",
+		func(c change) bool { return c.concernsCluster() || c.byApprover() },
 	},
 }
 
@@ -110,7 +114,26 @@ func (c change) guardsCredentials() bool {
 }
 
 func (c change) guardsNewGroup() bool {
+	if c.maySet("federated", true) {
+		return c.byApprover() || c.importsApprover()
+	}
 	return c.byApprover() && (c.sets("permissions") || c.sets("copy-from"))
+}
+
+// importsApprover reports whether an approver or nominee may be in the directory
+// group that the call imports, which could silence or empower them.
+func (c change) importsApprover() bool {
+	if c.by.GetTenantId() != policy.Cluster {
+		return false
+	}
+	group, nominated := c.DirectoryGroup(policy.DirectoryGroupName(c.parameters["name"])), nominees(c.View)
+	for _, u := range c.FederatedUsers(policy.Cluster) {
+		member := group == nil || slices.Contains(u.GetDirectoryGroupIds(), group.GetId())
+		if member && (c.IsApprover(u) || c.InApprovalGroup(u, nominated)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (c change) guardsGroupChange() bool {

@@ -19,6 +19,9 @@ func unguardedRPCs() map[string]string {
 		"security login unlock":   "it gives no credential, approvers are never locked, and a default rule covers it",
 		"event config test":       "it sends a fixed message by the stored settings, and changes none",
 
+		"security identity-source test": "it stores nothing, and sends the stored password only where it is sent anyway",
+		"security identity-source sync": "it only brings forward what the periodic synchronization does",
+
 		"security multi-admin-verify request create":  "a request permits nothing until others approve it",
 		"security multi-admin-verify request approve": "it is the vote itself, and never counts on the caller's own request",
 		"security multi-admin-verify request veto":    "it only withholds a permit, and never stops the caller's own removal",

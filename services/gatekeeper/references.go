@@ -18,6 +18,8 @@ func (d *decision) resolve() {
 		value, given := d.parameters[p.Name]
 		switch kind := p.Options.GetRefersTo(); {
 		case !given, kind == optionsv1.Reference_REFERENCE_UNSPECIFIED:
+		case p.Options.GetKey() && d.createsAccount():
+			// The name is a new one, although a federated user or group may answer to it.
 		case kind == optionsv1.Reference_REFERENCE_SESSION:
 			d.nameOwner(value)
 		case p.Descriptor().IsList():
@@ -36,6 +38,11 @@ func (d *decision) resolve() {
 	}
 	slices.Sort(d.references)
 	d.references = slices.Compact(d.references)
+}
+
+func (d *decision) createsAccount() bool {
+	rail := d.entry.Own.GetGuardRail()
+	return rail == optionsv1.GuardRail_GUARD_RAIL_NEW_ACCOUNT || rail == optionsv1.GuardRail_GUARD_RAIL_NEW_GROUP
 }
 
 // fillIn names the caller's own account or tenant where leaving the parameter out means that.

@@ -49,6 +49,7 @@ func New(c Config) *Service {
 
 // Register adds the gatekeeper's RPCs to a server.
 func (s *Service) Register(server grpc.ServiceRegistrar) {
+	gatekeeperv1.RegisterAlertServiceServer(server, s)
 	gatekeeperv1.RegisterGatekeeperServiceServer(server, s)
 	gatekeeperv1.RegisterInternalServiceServer(server, s)
 	gatekeeperv1.RegisterCatalogServiceServer(server, s)

@@ -23,11 +23,11 @@ import (
 
 const maxGroups = 50_000
 
-// CreateGroup creates an identity group in the caller's tenant.
+// CreateGroup creates an identity group in the caller's tenant, or imports one from its directory.
 func (s *Service) CreateGroup(ctx context.Context, r *identityv1.CreateGroupRequest) (*identityv1.Group, error) {
 	call, wanted := guard.From(ctx), r.GetGroup()
 	g := &identityv1.GroupRecord{Id: uuid.NewString(), TenantId: call.TenantID(), Name: wanted.GetName(), CreateTime: s.timestamp()}
-	if err := checkNewGroup(call.View, g); err != nil {
+	if err := s.prepareGroup(ctx, g, wanted.GetFederated()); err != nil {
 		return nil, err
 	}
 	if ref := r.GetCopyFrom(); ref != "" {
@@ -72,6 +72,9 @@ func (s *Service) UpdateGroup(ctx context.Context, r *identityv1.UpdateGroupRequ
 	}
 	wanted := showGroup(call.View, g)
 	api.Merge(wanted, r.GetGroup(), r.GetUpdateMask())
+	if wanted.GetFederated() != g.GetFederated() {
+		return nil, reason.Invalid("federated", "it is permanent; create another group")
+	}
 	return s.saveGroup(ctx, proto.CloneOf(g), wanted)
 }
 
@@ -119,15 +122,20 @@ func grant(defined, held, wanted []string) ([]string, error) {
 	return slices.Compact(granted), nil
 }
 
-func checkNewGroup(v policy.View, g *identityv1.GroupRecord) error {
+// prepareGroup checks a new group, and looks a federated one up.
+func (s *Service) prepareGroup(ctx context.Context, g *identityv1.GroupRecord, federated bool) error {
+	v := guard.From(ctx).View
+	if policy.Groups.Len(v.Snapshot) >= maxGroups {
+		return reason.LimitReached.Errorf("there may be %d groups; delete one first", maxGroups)
+	}
+	if federated {
+		return s.importGroup(ctx, g)
+	}
 	if err := checkName("name", g.GetName()); err != nil {
 		return err
 	}
-	if other := v.Group(g.GetTenantId(), g.GetName()); other != nil {
+	if other := v.Group(g.GetTenantId(), policy.GroupPrefix+g.GetName()); other != nil {
 		return reason.AlreadyExists.Errorf("the group %q exists already; modify it, or choose another name", v.GroupName(other))
-	}
-	if policy.Groups.Len(v.Snapshot) >= maxGroups {
-		return reason.LimitReached.Errorf("there may be %d groups; delete one first", maxGroups)
 	}
 	return nil
 }
@@ -150,7 +158,7 @@ func noGroup(why reason.Reason, v policy.View, tenantID, ref string) *reason.Err
 
 func showGroup(v policy.View, g *identityv1.GroupRecord) *identityv1.Group {
 	return &identityv1.Group{
-		Id: g.GetId(), Name: v.GroupName(g), DisplayName: g.GetDisplayName(),
+		Id: g.GetId(), Name: v.GroupName(g), DisplayName: g.GetDisplayName(), Federated: g.GetFederated(), DirectoryId: g.GetDirectoryId(),
 		Permissions: g.GetPermissions(), ReadOnly: g.GetReadOnly(), CreateTime: g.GetCreateTime(),
 	}
 }

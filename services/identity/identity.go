@@ -11,12 +11,14 @@ package identity
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/services/identity/password"
@@ -28,6 +30,8 @@ type Config struct {
 	Key   *seal.Key
 	Now   func() time.Time
 	Log   *slog.Logger
+	// Outbound says where a tenant's own directory may be.
+	Outbound outbound.Policy
 	// PasswordCost is the work of one password hash. Leave it zero outside tests.
 	PasswordCost password.Cost
 }
@@ -35,6 +39,7 @@ type Config struct {
 // A Service is one replica of the identity service.
 type Service struct {
 	identityv1.UnimplementedUserServiceServer
+	identityv1.UnimplementedIdentitySourceServiceServer
 	identityv1.UnimplementedGroupServiceServer
 	identityv1.UnimplementedSessionServiceServer
 	identityv1.UnimplementedClientServiceServer
@@ -47,6 +52,7 @@ type Service struct {
 	key      *seal.Key
 	now      func() time.Time
 	log      *slog.Logger
+	outbound outbound.Policy
 	hasher   *password.Hasher
 	throttle *throttle
 	turns    turns
@@ -55,7 +61,7 @@ type Service struct {
 // New returns a Service. Call Bootstrap before serving it.
 func New(c Config) *Service {
 	return &Service{
-		store: c.Store, key: c.Key, now: c.Now, log: c.Log,
+		store: c.Store, key: c.Key, now: c.Now, log: c.Log, outbound: c.Outbound,
 		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(),
 	}
 }
@@ -63,6 +69,7 @@ func New(c Config) *Service {
 // Register adds the service's RPCs to a server that has the guard in front of it.
 func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterUserServiceServer(server, s)
+	identityv1.RegisterIdentitySourceServiceServer(server, s)
 	identityv1.RegisterGroupServiceServer(server, s)
 	identityv1.RegisterSessionServiceServer(server, s)
 	identityv1.RegisterClientServiceServer(server, s)
@@ -72,8 +79,11 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterInternalServiceServer(server, s)
 }
 
-// Run purges ended sessions and what deleted tenants leave, on one replica at a time, until ctx ends.
+// Run synchronizes the identity sources and purges what has ended, each on one replica at a time, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
+	var jobs sync.WaitGroup
+	defer jobs.Wait()
+	jobs.Go(func() { s.store.Lead(ctx, "sync-directories", s.leadSyncs) })
 	s.store.Every(ctx, "purge-accounts", time.Minute, s.purge)
 }
 

@@ -27,6 +27,9 @@ func (s *Service) SetPassword(ctx context.Context, r *identityv1.SetPasswordRequ
 	if err != nil {
 		return nil, err
 	}
+	if err := checkLocal(call.View, old); err != nil {
+		return nil, err
+	}
 	secret, err := s.newPassword(ctx, "new-password", r.GetNewPassword())
 	if err != nil {
 		return nil, err

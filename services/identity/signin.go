@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
+	"errors"
 	"strings"
 	"time"
 
@@ -28,36 +29,62 @@ type claim struct {
 	userID string
 	// failuresID is where its failures are counted.
 	failuresID string
+	// bound is what the directory made of the password, if it was put there.
+	bound proof
 }
 
-// CreateSession signs a local user in with their password, an SSH key or both.
+// CreateSession signs a user in with their password, an SSH key or both.
 //
 // Every failure takes the same steps, whatever its cause: the same reads, the
-// same hash or signatures, and one transaction that counts and audits it.
+// same hash or signatures, and one transaction that counts and audits it. Where
+// a directory makes the steps differ, a failure takes at least failureFloor.
 func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSessionRequest) (*identityv1.CreateSessionResponse, error) {
 	v, err := policy.Current(ctx, s.store)
 	if err != nil {
 		return nil, err
 	}
 	c := s.claimOf(v, r, guard.Address(ctx))
+	if v.Source(c.tenantID) == nil {
+		return s.signInLocal(ctx, c, r)
+	}
+	floor := time.Now().Add(failureFloor)
+	var response *identityv1.CreateSessionResponse
+	if name := federatedName(v, c, r); name != "" {
+		response, err = s.signInFederated(ctx, v, c, name, r)
+	} else {
+		response, err = s.signInLocal(ctx, c, r)
+	}
+	if errors.Is(err, errSignIn) {
+		_ = pause(ctx, time.Until(floor)) // It ends early only if nobody is waiting.
+	}
+	return response, err
+}
+
+func (s *Service) signInLocal(ctx context.Context, c claim, r *identityv1.CreateSessionRequest) (response *identityv1.CreateSessionResponse, err error) {
 	if err := s.holdUp(ctx, c); err != nil {
 		return nil, err
 	}
-	var response *identityv1.CreateSessionResponse
 	err = s.turns.take(ctx, c.network, func() error {
 		if err := s.throttle.admit(c.origin, s.now()); err != nil {
 			return err
 		}
-		proven, err := s.prove(ctx, c, r)
-		if err != nil {
-			return err
-		}
-		// Hanging up must not save a guess from being counted.
-		if response, err = s.conclude(context.WithoutCancel(ctx), c, proven); err != nil {
-			s.throttle.charge(c.origin, s.now())
-		}
+		response, err = s.attempt(ctx, c, r)
 		return err
 	})
+	return response, err
+}
+
+// attempt judges a sign-in whose turn it is.
+func (s *Service) attempt(ctx context.Context, c claim, r *identityv1.CreateSessionRequest) (*identityv1.CreateSessionResponse, error) {
+	proven, err := s.prove(ctx, c, r)
+	if err != nil {
+		return nil, err
+	}
+	// Hanging up must not save a guess from being counted.
+	response, err := s.conclude(context.WithoutCancel(ctx), c, proven)
+	if err != nil {
+		s.throttle.charge(c.origin, s.now())
+	}
 	return response, err
 }
 
@@ -72,7 +99,7 @@ func (s *Service) claimOf(v policy.View, r *identityv1.CreateSessionRequest, add
 		tenantID: cmp.Or(tenant.GetId(), policy.Cluster), failuresID: nameFailures + hashed,
 	}
 	// An ID does not sign in: it would be a second name, with a throttle of its own.
-	if u := v.User(tenant.GetId(), r.GetUsername()); u != nil && text.Fold(u.GetUsername()) == name {
+	if u := v.User(tenant.GetId(), r.GetUsername()); u != nil && !u.GetFederated() && text.Fold(u.GetUsername()) == name {
 		c.userID, c.failuresID = u.GetId(), userFailures+u.GetId()
 	}
 	return c
@@ -87,12 +114,7 @@ func (s *Service) holdUp(ctx context.Context, c claim) error {
 	if err != nil {
 		return err
 	}
-	select {
-	case <-time.After(slowDown(failed, s.now())):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return pause(ctx, slowDown(failed, s.now()))
 }
 
 // A proof reports whether a credential was right and, as tx reads it, still is.
@@ -127,6 +149,9 @@ func (s *Service) prove(ctx context.Context, c claim, r *identityv1.CreateSessio
 }
 
 func (s *Service) provePassword(ctx context.Context, c claim, guess string) (proof, error) {
+	if c.bound != nil {
+		return c.bound, nil
+	}
 	judged, err := passwords.Get(ctx, s.store, c.userID)
 	if err != nil {
 		return nil, err

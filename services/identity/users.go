@@ -96,6 +96,9 @@ func (s *Service) UpdateUser(ctx context.Context, r *identityv1.UpdateUserReques
 	if err != nil {
 		return nil, err
 	}
+	if err := checkLocal(call.View, old); err != nil {
+		return nil, err
+	}
 	u, wanted := proto.CloneOf(old), showUser(call.View, old, false)
 	api.Merge(wanted, r.GetUser(), r.GetUpdateMask())
 	if err := applyUser(call.View, u, wanted); err != nil {
@@ -115,6 +118,9 @@ func (s *Service) UpdateUser(ctx context.Context, r *identityv1.UpdateUserReques
 func (s *Service) DeleteUser(ctx context.Context, r *identityv1.DeleteUserRequest) (*emptypb.Empty, error) {
 	u, err := findUser(guard.From(ctx), r.GetUsername())
 	if err != nil {
+		return nil, err
+	}
+	if err := checkLocal(guard.From(ctx).View, u); err != nil {
 		return nil, err
 	}
 	if u.GetRoot() {
@@ -155,7 +161,7 @@ func checkNewUser(v policy.View, u *identityv1.UserRecord) error {
 	if err := checkName("username", u.GetUsername()); err != nil {
 		return err
 	}
-	if other := v.User(u.GetTenantId(), u.GetUsername()); other != nil {
+	if other := v.User(u.GetTenantId(), policy.UserPrefix+u.GetUsername()); other != nil {
 		return reason.AlreadyExists.Errorf("the user %q exists already; modify it, or choose another name", v.UserName(other))
 	}
 	if policy.Users.Len(v.Snapshot) >= maxUsers {
@@ -171,6 +177,10 @@ func applyUser(v policy.View, u *identityv1.UserRecord, wanted *identityv1.User)
 		g := v.Group(u.GetTenantId(), ref)
 		if g == nil {
 			return noGroup(reason.UnknownGroup, v, u.GetTenantId(), ref).With(reason.KeyField, "groups")
+		}
+		if g.GetFederated() {
+			return reason.Federated.Errorf("the members of %s are managed in the directory; give a local user local groups", v.GroupName(g)).
+				With(reason.KeyField, "groups")
 		}
 		if !slices.Contains(groupIDs, g.GetId()) {
 			groupIDs = append(groupIDs, g.GetId())
@@ -214,6 +224,7 @@ func showUser(v policy.View, u *identityv1.UserRecord, locked bool) *identityv1.
 		Id: u.GetId(), Username: v.UserName(u), FullName: u.GetFullName(), Groups: groupNames(v, u),
 		DenyAccess: u.GetDenyAccess(), Permissions: rights.Permissions, ReadOnly: rights.ReadOnly,
 		Locked: locked, HasPassword: u.GetHasPassword(), SecondFactor: u.GetHasSecondFactor(), CreateTime: u.GetCreateTime(),
+		Federated: u.GetFederated(), DirectoryId: u.GetDirectoryId(), Dn: u.GetDn(), Upn: u.GetUpn(), Disabled: u.GetDisabled(),
 	}
 }
 

@@ -41,7 +41,11 @@ type Group struct {
 	// The permanent ID.
 	Id string `protobuf:"bytes,5,opt,name=id,proto3" json:"id,omitempty"`
 	// When the group was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The group is imported from the directory, by its name there. This is permanent.
+	Federated bool `protobuf:"varint,7,opt,name=federated,proto3" json:"federated,omitempty"`
+	// A federated group's permanent ID in the directory.
+	DirectoryId   string `protobuf:"bytes,8,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -116,6 +120,20 @@ func (x *Group) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *Group) GetFederated() bool {
+	if x != nil {
+		return x.Federated
+	}
+	return false
+}
+
+func (x *Group) GetDirectoryId() string {
+	if x != nil {
+		return x.DirectoryId
+	}
+	return ""
 }
 
 // A new identity group.
@@ -452,7 +470,7 @@ var File_countersign_identity_v1_groups_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_groups_proto_rawDesc = "" +
 	"\n" +
-	"$countersign/identity/v1/groups.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9e\x02\n" +
+	"$countersign/identity/v1/groups.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe5\x02\n" +
 	"\x05Group\x12)\n" +
 	"\x04name\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02\xaa\x9f\x19\x06 \x02(\x018\x01R\x04name\x121\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x028\x01R\vdisplayName\x129\n" +
@@ -460,7 +478,9 @@ const file_countersign_identity_v1_groups_proto_rawDesc = "" +
 	"\tread_only\x18\x04 \x01(\bB\x06\xaa\x9f\x19\x028\x01R\breadOnly\x12\x14\n" +
 	"\x02id\x18\x05 \x01(\tB\x04\xe2A\x01\x03R\x02id\x12A\n" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"createTime\"\x7f\n" +
+	"createTime\x12\x1c\n" +
+	"\tfederated\x18\a \x01(\bR\tfederated\x12'\n" +
+	"\fdirectory_id\x18\b \x01(\tB\x04\xe2A\x01\x03R\vdirectoryId\"\x7f\n" +
 	"\x12CreateGroupRequest\x12<\n" +
 	"\x05group\x18\x01 \x01(\v2\x1e.countersign.identity.v1.GroupB\x06\xbaH\x03\xc8\x01\x01R\x05group\x12+\n" +
 	"\tcopy_from\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\xac\x02\xaa\x9f\x19\x02 \x02R\bcopyFrom\":\n" +

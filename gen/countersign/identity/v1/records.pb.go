@@ -129,8 +129,22 @@ type UserRecord struct {
 	PublicKeyIds []string `protobuf:"bytes,20,rep,name=public_key_ids,json=publicKeyIds,proto3" json:"public_key_ids,omitempty"`
 	// Someone else added one of those keys.
 	PublicKeyAddedByOther bool `protobuf:"varint,21,opt,name=public_key_added_by_other,json=publicKeyAddedByOther,proto3" json:"public_key_added_by_other,omitempty"`
-	unknownFields         protoimpl.UnknownFields
-	sizeCache             protoimpl.SizeCache
+	// The user comes from a directory.
+	Federated bool `protobuf:"varint,30,opt,name=federated,proto3" json:"federated,omitempty"`
+	// The account ID of that identity source's owner.
+	SourceId string `protobuf:"bytes,31,opt,name=source_id,json=sourceId,proto3" json:"source_id,omitempty"`
+	// The user's permanent ID in the directory.
+	DirectoryId string `protobuf:"bytes,32,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
+	// The user's DN.
+	Dn string `protobuf:"bytes,33,opt,name=dn,proto3" json:"dn,omitempty"`
+	// The user principal name, if the directory has one.
+	Upn string `protobuf:"bytes,34,opt,name=upn,proto3" json:"upn,omitempty"`
+	// The directory IDs of all groups that the user is in, nested ones included, in order.
+	DirectoryGroupIds []string `protobuf:"bytes,35,rep,name=directory_group_ids,json=directoryGroupIds,proto3" json:"directory_group_ids,omitempty"`
+	// The directory has disabled the user.
+	Disabled      bool `protobuf:"varint,36,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UserRecord) Reset() {
@@ -268,6 +282,55 @@ func (x *UserRecord) GetPublicKeyAddedByOther() bool {
 	return false
 }
 
+func (x *UserRecord) GetFederated() bool {
+	if x != nil {
+		return x.Federated
+	}
+	return false
+}
+
+func (x *UserRecord) GetSourceId() string {
+	if x != nil {
+		return x.SourceId
+	}
+	return ""
+}
+
+func (x *UserRecord) GetDirectoryId() string {
+	if x != nil {
+		return x.DirectoryId
+	}
+	return ""
+}
+
+func (x *UserRecord) GetDn() string {
+	if x != nil {
+		return x.Dn
+	}
+	return ""
+}
+
+func (x *UserRecord) GetUpn() string {
+	if x != nil {
+		return x.Upn
+	}
+	return ""
+}
+
+func (x *UserRecord) GetDirectoryGroupIds() []string {
+	if x != nil {
+		return x.DirectoryGroupIds
+	}
+	return nil
+}
+
+func (x *UserRecord) GetDisabled() bool {
+	if x != nil {
+		return x.Disabled
+	}
+	return false
+}
+
 // Stored: a user's password, or the provisioning passphrase.
 type PasswordRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -394,7 +457,13 @@ type GroupRecord struct {
 	// Members can only read.
 	ReadOnly bool `protobuf:"varint,6,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	// When the group was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The group was imported from a directory.
+	Federated bool `protobuf:"varint,8,opt,name=federated,proto3" json:"federated,omitempty"`
+	// The account ID of that identity source's owner.
+	SourceId string `protobuf:"bytes,9,opt,name=source_id,json=sourceId,proto3" json:"source_id,omitempty"`
+	// The group's permanent ID in the directory.
+	DirectoryId   string `protobuf:"bytes,10,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -476,6 +545,27 @@ func (x *GroupRecord) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *GroupRecord) GetFederated() bool {
+	if x != nil {
+		return x.Federated
+	}
+	return false
+}
+
+func (x *GroupRecord) GetSourceId() string {
+	if x != nil {
+		return x.SourceId
+	}
+	return ""
+}
+
+func (x *GroupRecord) GetDirectoryId() string {
+	if x != nil {
+		return x.DirectoryId
+	}
+	return ""
 }
 
 // Stored: a session.
@@ -970,7 +1060,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x125\n" +
-	"\x17use_own_identity_source\x18\x04 \x01(\bR\x14useOwnIdentitySource\"\xb8\x04\n" +
+	"\x17use_own_identity_source\x18\x04 \x01(\bR\x14useOwnIdentitySource\"\x84\x06\n" +
 	"\n" +
 	"UserRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
@@ -990,14 +1080,21 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x11has_second_factor\x18\f \x01(\bR\x0fhasSecondFactor\x12$\n" +
 	"\x0ehas_public_key\x18\r \x01(\bR\fhasPublicKey\x12$\n" +
 	"\x0epublic_key_ids\x18\x14 \x03(\tR\fpublicKeyIds\x128\n" +
-	"\x19public_key_added_by_other\x18\x15 \x01(\bR\x15publicKeyAddedByOther\",\n" +
+	"\x19public_key_added_by_other\x18\x15 \x01(\bR\x15publicKeyAddedByOther\x12\x1c\n" +
+	"\tfederated\x18\x1e \x01(\bR\tfederated\x12\x1b\n" +
+	"\tsource_id\x18\x1f \x01(\tR\bsourceId\x12!\n" +
+	"\fdirectory_id\x18  \x01(\tR\vdirectoryId\x12\x0e\n" +
+	"\x02dn\x18! \x01(\tR\x02dn\x12\x10\n" +
+	"\x03upn\x18\" \x01(\tR\x03upn\x12.\n" +
+	"\x13directory_group_ids\x18# \x03(\tR\x11directoryGroupIds\x12\x1a\n" +
+	"\bdisabled\x18$ \x01(\bR\bdisabled\",\n" +
 	"\x0ePasswordRecord\x12\x1a\n" +
 	"\x04hash\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x04hash\"\x9c\x01\n" +
 	"\x0eFailuresRecord\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x05R\x05count\x127\n" +
 	"\tlast_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\blastTime\x12;\n" +
 	"\vunlock_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"unlockTime\"\xed\x01\n" +
+	"unlockTime\"\xcb\x02\n" +
 	"\vGroupRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
 	"\ttenant_id\x18\x02 \x01(\tR\btenantId\x12\x12\n" +
@@ -1006,7 +1103,11 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vpermissions\x18\x05 \x03(\tR\vpermissions\x12\x1b\n" +
 	"\tread_only\x18\x06 \x01(\bR\breadOnly\x12;\n" +
 	"\vcreate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xd6\x02\n" +
+	"createTime\x12\x1c\n" +
+	"\tfederated\x18\b \x01(\bR\tfederated\x12\x1b\n" +
+	"\tsource_id\x18\t \x01(\tR\bsourceId\x12!\n" +
+	"\fdirectory_id\x18\n" +
+	" \x01(\tR\vdirectoryId\"\xd6\x02\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +

@@ -53,7 +53,17 @@ type User struct {
 	// When the user was created.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The user has a TOTP factor, and so can answer a challenge.
-	SecondFactor  bool `protobuf:"varint,11,opt,name=second_factor,json=secondFactor,proto3" json:"second_factor,omitempty"`
+	SecondFactor bool `protobuf:"varint,11,opt,name=second_factor,json=secondFactor,proto3" json:"second_factor,omitempty"`
+	// The user comes from the directory, and is managed there.
+	Federated bool `protobuf:"varint,20,opt,name=federated,proto3" json:"federated,omitempty"`
+	// A federated user's permanent ID in the directory.
+	DirectoryId string `protobuf:"bytes,21,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
+	// A federated user's DN.
+	Dn string `protobuf:"bytes,22,opt,name=dn,proto3" json:"dn,omitempty"`
+	// A federated user's principal name.
+	Upn string `protobuf:"bytes,23,opt,name=upn,proto3" json:"upn,omitempty"`
+	// The directory has disabled the user.
+	Disabled      bool `protobuf:"varint,24,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -161,6 +171,41 @@ func (x *User) GetCreateTime() *timestamppb.Timestamp {
 func (x *User) GetSecondFactor() bool {
 	if x != nil {
 		return x.SecondFactor
+	}
+	return false
+}
+
+func (x *User) GetFederated() bool {
+	if x != nil {
+		return x.Federated
+	}
+	return false
+}
+
+func (x *User) GetDirectoryId() string {
+	if x != nil {
+		return x.DirectoryId
+	}
+	return ""
+}
+
+func (x *User) GetDn() string {
+	if x != nil {
+		return x.Dn
+	}
+	return ""
+}
+
+func (x *User) GetUpn() string {
+	if x != nil {
+		return x.Upn
+	}
+	return ""
+}
+
+func (x *User) GetDisabled() bool {
+	if x != nil {
+		return x.Disabled
 	}
 	return false
 }
@@ -618,7 +663,7 @@ var File_countersign_identity_v1_users_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_users_proto_rawDesc = "" +
 	"\n" +
-	"#countersign/identity/v1/users.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf2\x03\n" +
+	"#countersign/identity/v1/users.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8f\x05\n" +
 	"\x04User\x12E\n" +
 	"\busername\x18\x01 \x01(\tB)\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02\xaa\x9f\x19\x1a\x1a\x12user-or-group-name \x01(\x018\x01R\busername\x12+\n" +
 	"\tfull_name\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x028\x01R\bfullName\x121\n" +
@@ -634,7 +679,12 @@ const file_countersign_identity_v1_users_proto_rawDesc = "" +
 	"\vcreate_time\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
 	"createTime\x12)\n" +
-	"\rsecond_factor\x18\v \x01(\bB\x04\xe2A\x01\x03R\fsecondFactor\"\xa7\x01\n" +
+	"\rsecond_factor\x18\v \x01(\bB\x04\xe2A\x01\x03R\fsecondFactor\x12\"\n" +
+	"\tfederated\x18\x14 \x01(\bB\x04\xe2A\x01\x03R\tfederated\x12'\n" +
+	"\fdirectory_id\x18\x15 \x01(\tB\x04\xe2A\x01\x03R\vdirectoryId\x12\x14\n" +
+	"\x02dn\x18\x16 \x01(\tB\x04\xe2A\x01\x03R\x02dn\x12\x16\n" +
+	"\x03upn\x18\x17 \x01(\tB\x04\xe2A\x01\x03R\x03upn\x12 \n" +
+	"\bdisabled\x18\x18 \x01(\bB\x04\xe2A\x01\x03R\bdisabled\"\xa7\x01\n" +
 	"\x11CreateUserRequest\x129\n" +
 	"\x04user\x18\x01 \x01(\v2\x1d.countersign.identity.v1.UserB\x06\xbaH\x03\xc8\x01\x01R\x04user\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x12+\n" +

@@ -52,6 +52,8 @@ const (
 	GuardRail_GUARD_RAIL_BY_APPROVER GuardRail = 10
 	// It concerns the cluster rather than a tenant.
 	GuardRail_GUARD_RAIL_CLUSTER_SCOPE GuardRail = 11
+	// It concerns the cluster's identity source, or an approver changes a tenant's.
+	GuardRail_GUARD_RAIL_IDENTITY_SOURCE GuardRail = 20
 )
 
 // Enum value maps for GuardRail.
@@ -69,6 +71,7 @@ var (
 		9:  "GUARD_RAIL_GROUP_REMOVAL",
 		10: "GUARD_RAIL_BY_APPROVER",
 		11: "GUARD_RAIL_CLUSTER_SCOPE",
+		20: "GUARD_RAIL_IDENTITY_SOURCE",
 	}
 	GuardRail_value = map[string]int32{
 		"GUARD_RAIL_UNSPECIFIED":     0,
@@ -83,6 +86,7 @@ var (
 		"GUARD_RAIL_GROUP_REMOVAL":   9,
 		"GUARD_RAIL_BY_APPROVER":     10,
 		"GUARD_RAIL_CLUSTER_SCOPE":   11,
+		"GUARD_RAIL_IDENTITY_SOURCE": 20,
 	}
 )
 
@@ -492,7 +496,7 @@ const file_countersign_options_v1_options_proto_rawDesc = "" +
 	"positional\x12\x16\n" +
 	"\x06column\x18\a \x01(\bR\x06column\x12\x1b\n" +
 	"\tfrom_file\x18\b \x01(\bR\bfromFile\x12\x14\n" +
-	"\x05proof\x18\t \x01(\bR\x05proof*\xd9\x02\n" +
+	"\x05proof\x18\t \x01(\bR\x05proof*\xf9\x02\n" +
 	"\tGuardRail\x12\x1a\n" +
 	"\x16GUARD_RAIL_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fGUARD_RAIL_NONE\x10\x01\x12\x15\n" +
@@ -506,7 +510,8 @@ const file_countersign_options_v1_options_proto_rawDesc = "" +
 	"\x18GUARD_RAIL_GROUP_REMOVAL\x10\t\x12\x1a\n" +
 	"\x16GUARD_RAIL_BY_APPROVER\x10\n" +
 	"\x12\x1c\n" +
-	"\x18GUARD_RAIL_CLUSTER_SCOPE\x10\v*\xe1\x01\n" +
+	"\x18GUARD_RAIL_CLUSTER_SCOPE\x10\v\x12\x1e\n" +
+	"\x1aGUARD_RAIL_IDENTITY_SOURCE\x10\x14*\xe1\x01\n" +
 	"\tReference\x12\x19\n" +
 	"\x15REFERENCE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eREFERENCE_USER\x10\x01\x12\x13\n" +
