@@ -7,7 +7,7 @@ GRPCURL    := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 LINTER     := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-openapiv2)
 
-.PHONY: build test e2e demo lint generate check-generated clean
+.PHONY: bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
@@ -18,6 +18,10 @@ test: ## Run the tests that need only Go.
 e2e: build .tools/authenticator .tools/grpcurl ## Run the tests of the built programs with real peers.
 	e2e/install-peers.sh
 	go test -tags e2e -count=1 -timeout 30m ./e2e/...
+
+bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
+	e2e/install-peers.sh
+	go test -tags e2e -run '^$$' -bench Sync -benchtime 1x -timeout 30m ./e2e/federation
 
 demo: build .tools/authenticator ## Tell the main story with the real programs.
 	@e2e/demo.sh

@@ -49,6 +49,9 @@ func (s Shell) Start(line string) *Process {
 	return p
 }
 
+// PID returns the process's ID.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Output returns what the process has printed so far.
 func (p *Process) Output() string {
 	p.t.Helper()
