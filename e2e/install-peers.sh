@@ -2,16 +2,22 @@
 # Installs the programs that the end-to-end tests run against, if they are missing.
 set -euo pipefail
 
-# Each entry is PROGRAM:DEBIAN_PACKAGE.
+# Each entry is PROGRAM:DEBIAN_PACKAGE or FILE:DEBIAN_PACKAGE.
 peers=(
   curl:curl
   jq:jq
   oathtool:oathtool
+  openssl:openssl
+  slapd:slapd
+  ldapadd:ldap-utils
+  ldbadd:ldb-tools
+  samba:samba-ad-dc
+  /usr/share/samba/setup/provision.ldif:samba-ad-provision
 )
 
 missing=()
 for peer in "${peers[@]}"; do
-  PATH=$PATH:/usr/sbin command -v "${peer%%:*}" >/dev/null || missing+=("${peer#*:}")
+  [[ -f ${peer%%:*} ]] || PATH=$PATH:/usr/sbin command -v "${peer%%:*}" >/dev/null || missing+=("${peer#*:}")
 done
 if ((${#missing[@]} == 0)); then
   exit 0
@@ -19,6 +25,12 @@ fi
 if ((EUID != 0)) || ! command -v apt-get >/dev/null; then
   echo "The end-to-end tests need these packages: ${missing[*]}. Install them, or run $0 as root on Debian or Ubuntu." >&2
   exit 1
+fi
+# The tests start their own servers on loopback, so the packages must not start theirs.
+if [[ ! -e /usr/sbin/policy-rc.d ]]; then
+  trap 'rm -f /usr/sbin/policy-rc.d' EXIT
+  printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
+  chmod +x /usr/sbin/policy-rc.d
 fi
 apt-get update -q
 DEBIAN_FRONTEND=noninteractive apt-get install -qy --no-install-recommends "${missing[@]}"

@@ -28,6 +28,8 @@ const (
 type peer struct {
 	activeDirectory bool
 	addr, caFile    string
+	// plainAddr is its port without TLS.
+	plainAddr string
 }
 
 // pick returns what suits the server.

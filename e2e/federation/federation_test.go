@@ -3,11 +3,16 @@
 // Package federation tests LDAP federation against OpenLDAP and Samba. Run it with "make e2e".
 package federation
 
-import "testing"
+import (
+	"strconv"
+	"testing"
+)
 
 // TestFederation starts each server once, since Samba takes long to provision.
 func TestFederation(t *testing.T) {
 	rules := map[string]func(*testing.T, peer){
+		"EachTLSModeWorksAndEachFailureNamesItsStage":     eachTLSModeWorksAndEachFailureNamesItsStage,
+		"ReadPagesAndFollowsNestingCyclesAndOddDNs":       readPagesAndFollowsNestingCyclesAndOddDNs,
 		"LeavingANestedGroupTakesRightsAndVotes":          leavingANestedGroupTakesRightsAndVotes,
 		"OutageRemovesNobodyAndSparesLocalUsers":          outageRemovesNobodyAndSparesLocalUsers,
 		"CutShortOrEmptyReadRemovesNobody":                cutShortOrEmptyReadRemovesNobody,
@@ -23,7 +28,7 @@ func TestFederation(t *testing.T) {
 		"TenantUsesItsOwnSource":                          tenantUsesItsOwnSource,
 		"CommandsSetUpFederationAndShowItsFailure":        commandsSetUpFederationAndShowItsFailure,
 	}
-	openLDAP, samba := startOpenLDAP(t), startSamba(t)
+	openLDAP, samba := startOpenLDAP(t, "FILLER_USERS="+strconv.Itoa(fillerUsers)), startSamba(t)
 	// The rules of one server run in turn: each counts the changes that a sync finds.
 	for server, p := range map[string]peer{"OpenLDAP": openLDAP, "Samba": samba} {
 		t.Run(server, func(t *testing.T) {

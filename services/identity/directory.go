@@ -3,16 +3,15 @@ package identity
 import (
 	"context"
 	"errors"
-	"net"
 	"strings"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/guard"
+	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 const (
@@ -25,53 +24,44 @@ const (
 )
 
 var (
-	errNoEntry   = errors.New("no entry, or more than one, has the name")
-	errWrongBind = errors.New("the directory refused the name or password")
+	sourceTypes = map[identityv1.SourceType]ldap.Type{
+		identityv1.SourceType_SOURCE_TYPE_ACTIVE_DIRECTORY: ldap.ActiveDirectory,
+		identityv1.SourceType_SOURCE_TYPE_AZURE:            ldap.Azure,
+		identityv1.SourceType_SOURCE_TYPE_OPENLDAP:         ldap.OpenLDAP,
+		identityv1.SourceType_SOURCE_TYPE_OTHER:            ldap.Other,
+	}
+	tlsModes = map[identityv1.SourceTls]ldap.TLSMode{
+		identityv1.SourceTls_SOURCE_TLS_STARTTLS: ldap.StartTLS,
+		identityv1.SourceTls_SOURCE_TLS_LDAPS:    ldap.LDAPS,
+		identityv1.SourceTls_SOURCE_TLS_NONE:     ldap.NoTLS,
+	}
 )
 
-// A directory is what federation needs of an LDAP server. Look-ups fail with
-// errNoEntry and binds with errWrongBind; any other error is an outage.
-type directory interface {
-	// Test returns the stage at which the settings fail, and why. It tries the bind format with the user, if there is one.
-	Test(ctx context.Context, username, password string) (stage string, err error)
-	// Read returns everything or an error, never a part. It calls progress on the caller's goroutine.
-	Read(ctx context.Context, progress func(users, groups int)) (*listing, error)
-	// FindUser takes a user name, a whole UPN or DOMAIN\name.
-	FindUser(ctx context.Context, name string) (*userEntry, error)
-	FindUserByID(ctx context.Context, id string) (*userEntry, error)
-	FindGroup(ctx context.Context, name string) (*groupEntry, error)
-	Bind(ctx context.Context, dn, password string) error
-	BindByFormat(ctx context.Context, name, password string) error
-}
-
-// A listing is a whole directory.
-type listing struct {
-	Users  []userEntry
-	Groups []groupEntry
-}
-
-type userEntry struct {
-	ID, Name, FullName, DN, UPN string
-	Disabled                    bool
-	// GroupIDs has the nested groups too.
-	GroupIDs []string
-}
-
-type groupEntry struct{ ID, Name string }
-
 // open returns a source's directory without connecting to it. A tenant's obeys the outbound rule.
-func (s *Service) open(source *identityv1.IdentitySourceRecord) (directory, error) {
+func (s *Service) open(source *identityv1.IdentitySourceRecord) (*ldap.Directory, error) {
 	password, err := s.key.Open(bindPasswordLabel+source.GetId(), source.GetSealedPassword())
 	if err != nil {
 		return nil, err
 	}
-	settings := proto.CloneOf(source.GetSettings())
-	settings.Password, settings.Tls, settings.Port = string(password), tlsOf(settings), portOf(settings)
-	dialer := &net.Dialer{}
+	reach := outbound.AllowPrivate()
 	if source.GetId() != policy.Cluster {
-		dialer = s.outbound.Dialer()
+		reach = s.outbound
 	}
-	return newDirectory(settings, dialer)
+	settings := source.GetSettings()
+	dir, err := ldap.New(ldap.Config{
+		Type: sourceTypes[settings.GetType()], Hostname: settings.GetHostname(), Port: int(portOf(settings)),
+		TLS: tlsModes[tlsOf(settings)], CA: settings.GetCa(), Dialer: reach.Dialer(),
+		Username: settings.GetUsername(), Password: string(password), BindFormat: settings.GetBindUsernameFormat(),
+		UserBaseDN: settings.GetUserBaseDn(), GroupBaseDN: settings.GetGroupBaseDn(),
+		Attributes: ldap.Attributes{
+			UserName: settings.GetUserNameAttribute(), UserID: settings.GetUserIdAttribute(),
+			GroupName: settings.GetGroupNameAttribute(), GroupID: settings.GetGroupIdAttribute(),
+		},
+	})
+	if err != nil {
+		return nil, reason.InvalidArgument.Errorf("%v", err)
+	}
+	return dir, nil
 }
 
 // testSource checks that settings are complete and, unless the call is a rehearsal, that they work.
@@ -85,11 +75,13 @@ func (s *Service) testSource(ctx context.Context, source *identityv1.IdentitySou
 	}
 	ctx, cancel := context.WithTimeout(ctx, testTimeout)
 	defer cancel()
-	if stage, err := dir.Test(ctx, r.GetTestUsername(), r.GetTestPassword()); err != nil {
+	err = dir.Test(ctx, r.GetTestUsername(), r.GetTestPassword())
+	if failure, ok := errors.AsType[*ldap.Error](err); ok {
+		stage := string(failure.Stage)
 		return reason.DirectoryTestFailed.Errorf("the test failed at the stage %q, and nothing was saved: %s", stage, validText(err.Error())).
 			With(reason.KeyStage, stage)
 	}
-	return nil
+	return err
 }
 
 func checkSource(source *identityv1.IdentitySourceRecord, r sourceChange) error {
@@ -106,7 +98,7 @@ func checkSource(source *identityv1.IdentitySourceRecord, r sourceChange) error 
 		{settings.GetUserBaseDn() == "", "user-base-dn", "give the DN under which the users are"},
 		{settings.GetGroupBaseDn() == "", "group-base-dn", "give the DN under which the groups are"},
 		{settings.GetType() == identityv1.SourceType_SOURCE_TYPE_AZURE && tlsOf(settings) != identityv1.SourceTls_SOURCE_TLS_LDAPS, "tls", "Azure needs ldaps"},
-		{format != "" && !strings.Contains(format, "[USERNAME]"), "bind-username-format", "put [USERNAME] in it"},
+		{format != "" && !strings.Contains(format, ldap.Placeholder), "bind-username-format", "put [USERNAME] in it"},
 		{format != "" && r.GetTestUsername() == "", "test-username", "give a directory user with whom to try the bind format"},
 		{format != "" && r.GetTestPassword() == "", "test-password", "give the test user's password"},
 	} {

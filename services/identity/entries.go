@@ -12,6 +12,7 @@ import (
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 // An entryChange brings one tenant's record of a directory user up to date.
@@ -20,12 +21,12 @@ type entryChange struct {
 	// was is the record from before the directory was read, if there was one.
 	was *identityv1.UserRecord
 	// entry is what the directory has, or nil to remove the user.
-	entry *userEntry
+	entry *ldap.User
 }
 
 // compare returns the change that an entry asks of a tenant, and whether it
 // changes anything. before is a view from before the entry was read.
-func compare(before policy.View, tenantID string, entry *userEntry) (entryChange, bool) {
+func compare(before policy.View, tenantID string, entry *ldap.User) (entryChange, bool) {
 	c := entryChange{tenantID, entry.ID, before.UserByDirectoryID(tenantID, entry.ID), entry}
 	if !belongs(before, tenantID, entry) {
 		c.entry = nil
@@ -36,14 +37,14 @@ func compare(before policy.View, tenantID string, entry *userEntry) (entryChange
 
 // belongs reports whether a tenant keeps a record of an entry. One that uses
 // the cluster's source learns only of the members of groups that it has imported.
-func belongs(v policy.View, tenantID string, entry *userEntry) bool {
+func belongs(v policy.View, tenantID string, entry *ldap.User) bool {
 	return v.SourceID(tenantID) == tenantID || slices.ContainsFunc(entry.GroupIDs, func(id string) bool {
 		return v.ImportedGroup(tenantID, policy.Cluster, id) != nil
 	})
 }
 
 // withEntry gives u the fields that the directory owns.
-func withEntry(u *identityv1.UserRecord, entry *userEntry) *identityv1.UserRecord {
+func withEntry(u *identityv1.UserRecord, entry *ldap.User) *identityv1.UserRecord {
 	u.DirectoryId, u.Username, u.FullName = entry.ID, validText(entry.Name), validText(entry.FullName)
 	u.Dn, u.Upn, u.Disabled = validText(entry.DN), validText(entry.UPN), entry.Disabled
 	u.DirectoryGroupIds = slices.Compact(slices.Sorted(slices.Values(entry.GroupIDs)))

@@ -9,6 +9,7 @@ import (
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 // importGroup ties a new group to the directory's group of that name, by its ID there.
@@ -26,7 +27,7 @@ func (s *Service) importGroup(ctx context.Context, g *identityv1.GroupRecord) er
 	defer cancel()
 	found, err := dir.FindGroup(ctx, name)
 	switch {
-	case errors.Is(err, errNoEntry):
+	case errors.Is(err, ldap.ErrNoEntry):
 		return reason.UnknownGroup.Errorf("no group, or more than one, has the name %s under the group base DN; check it in the directory", text.Excerpt(name)).
 			With(reason.KeyField, "name")
 	case err != nil:

@@ -10,6 +10,7 @@ import (
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 const (
@@ -121,12 +122,12 @@ func (s *Service) bindFault(ctx context.Context, v policy.View, source *identity
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), directoryTimeout)
 	defer cancel()
 	if found.outage != nil {
-		err = dir.BindByFormat(ctx, u.GetUsername(), guess)
+		err = dir.BindByFormat(ctx, ldap.User{ID: u.GetDirectoryId(), Name: u.GetUsername(), DN: u.GetDn(), UPN: u.GetUpn()}, guess)
 	} else {
 		err = dir.Bind(ctx, u.GetDn(), guess)
 	}
 	switch {
-	case errors.Is(err, errWrongBind):
+	case errors.Is(err, ldap.ErrWrongBind):
 		return "the directory refused the password", nil
 	case err != nil:
 		return "", s.unavailable(source, err)

@@ -11,6 +11,7 @@ import (
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 // A directoryName says which federated user is meant. Exactly one field is set.
@@ -38,7 +39,7 @@ func (s *Service) refreshUser(ctx context.Context, v policy.View, tenantID strin
 	}
 	entry, err := s.findEntry(ctx, source, who)
 	switch {
-	case errors.Is(err, errNoEntry):
+	case errors.Is(err, ldap.ErrNoEntry):
 		return refreshed{}, nil
 	case err != nil:
 		return refreshed{lastSynced(v, tenantID, who), s.unavailable(source, err)}, nil
@@ -64,7 +65,7 @@ func (s *Service) refreshUser(ctx context.Context, v policy.View, tenantID strin
 	return refreshed{user: u}, err
 }
 
-func (s *Service) findEntry(ctx context.Context, source *identityv1.IdentitySourceRecord, who directoryName) (*userEntry, error) {
+func (s *Service) findEntry(ctx context.Context, source *identityv1.IdentitySourceRecord, who directoryName) (*ldap.User, error) {
 	dir, err := s.open(source)
 	if err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 const (
@@ -92,7 +93,7 @@ func (y *syncer) run(ctx context.Context) error {
 }
 
 // read returns the whole directory or an error, never a part.
-func (y *syncer) read(ctx context.Context) (*listing, error) {
+func (y *syncer) read(ctx context.Context) (*ldap.Listing, error) {
 	dir, err := y.open(y.source)
 	if err != nil {
 		return nil, err

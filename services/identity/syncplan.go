@@ -8,11 +8,12 @@ import (
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/ldap"
 )
 
 // checkPlausible refuses a reading that looks like a wrong base DN or a service
 // account that has lost its rights. Acting on it would take everyone's away.
-func checkPlausible(v policy.View, sourceID string, found *listing) error {
+func checkPlausible(v policy.View, sourceID string, found *ldap.Listing) error {
 	switch {
 	case len(found.Users) == 0:
 		return errors.New("no user was found, so nobody was removed; check the user base DN and what the service account may read")
@@ -31,7 +32,7 @@ func checkPlausible(v policy.View, sourceID string, found *listing) error {
 
 // plan returns the writes that bring the source's tenants from before to what
 // was found. Additions come last, so that a limit on them delays no revocation.
-func (y *syncer) plan(before policy.View, found *listing) []syncWrite {
+func (y *syncer) plan(before policy.View, found *ldap.Listing) []syncWrite {
 	listed := make(map[string]bool, len(found.Users))
 	for i := range found.Users {
 		listed[found.Users[i].ID] = true
@@ -108,7 +109,7 @@ func (y *syncer) userWrite(c entryChange) syncWrite {
 }
 
 // groupWrites keeps policy.DirectoryGroups up to date.
-func groupWrites(before policy.View, found []groupEntry) (writes []syncWrite) {
+func groupWrites(before policy.View, found []ldap.Group) (writes []syncWrite) {
 	listed := make(map[string]bool, len(found))
 	for _, g := range found {
 		listed[g.ID] = true
