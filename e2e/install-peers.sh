@@ -8,6 +8,11 @@ peers=(
   jq:jq
   oathtool:oathtool
   openssl:openssl
+  php:php-cli
+  '/usr/lib/php/*/mbstring.so:php-mbstring'
+  '/usr/lib/php/*/dom.so:php-xml'
+  /usr/share/simplesamlphp/www:simplesamlphp
+  openssl:openssl
   slapd:slapd
   ldapadd:ldap-utils
   ldbadd:ldb-tools

@@ -92,9 +92,6 @@ func (e entity) provider() (*Provider, error) {
 	if p.EntityID == "" || strings.ContainsFunc(p.EntityID, unicode.IsControl) {
 		return nil, refuse(Malformed, "the metadata has no usable entityID; export it from the provider again")
 	}
-	if p.SignOnURL == "" {
-		return nil, refuse(Malformed, "the metadata has no sign-on endpoint for the redirect binding; enable that binding at the provider")
-	}
 	for _, address := range []string{p.SignOnURL, p.LogoutURL, p.LogoutResponseURL} {
 		if _, err := parseWebURL(address); address != "" && err != nil {
 			return nil, refuse(Malformed, "an endpoint in the metadata: %v", err)

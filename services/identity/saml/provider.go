@@ -21,7 +21,7 @@ const (
 // A Provider is what a service provider needs to know of an identity provider.
 type Provider struct {
 	EntityID string
-	// SignOnURL and LogoutURL take the redirect binding. LogoutURL is empty if there is no single logout.
+	// SignOnURL and LogoutURL take the redirect binding. Either is empty if the metadata has none.
 	SignOnURL, LogoutURL string
 	// LogoutResponseURL is empty unless answers to logout requests go elsewhere than LogoutURL.
 	LogoutResponseURL string
@@ -57,12 +57,14 @@ func (p *Provider) Marshal() []byte {
 			logout.CreateAttr("ResponseLocation", p.LogoutResponseURL)
 		}
 	}
-	service("SingleSignOnService", p.SignOnURL)
+	if p.SignOnURL != "" {
+		service("SingleSignOnService", p.SignOnURL)
+	}
 	data, _ := doc.WriteToBytes() // Writing to memory does not fail.
 	return data
 }
 
-// Warnings returns what an administrator should know of p, though none of it stops a sign-on.
+// Warnings returns what an administrator should know of p, though none of it makes a response invalid.
 func (p *Provider) Warnings(now time.Time) []string {
 	var warnings []string
 	for _, cert := range p.Certificates {
@@ -73,6 +75,9 @@ func (p *Provider) Warnings(now time.Time) []string {
 		case now.Add(expiryNotice).After(cert.NotAfter):
 			warnings = append(warnings, fmt.Sprintf("%s expires at %s; renew it at the provider", name, stamp(cert.NotAfter)))
 		}
+	}
+	if p.SignOnURL == "" {
+		warnings = append(warnings, ErrNoSignOn.Error())
 	}
 	if p.LogoutURL == "" {
 		warnings = append(warnings, "the provider has no logout endpoint for the redirect binding, so signing out does not end its session")

@@ -37,6 +37,9 @@ const (
 	maxRelayState = 79
 )
 
+// ErrNoSignOn means that only the provider can begin a sign-on.
+var ErrNoSignOn = errors.New("the provider has no sign-on endpoint for the redirect binding; enable that binding and load its metadata again, or begin at the provider")
+
 // The library has these limits only as variables. Its default age of 90 seconds
 // would refuse every message of a provider whose clock is two minutes behind.
 func init() {
@@ -75,7 +78,8 @@ func (sp SP) Metadata() ([]byte, error) {
 }
 
 // SignOn returns where to send the browser, and the ID that the assertion will
-// answer. relayState must be under 80 bytes.
+// answer. relayState must be under 80 bytes. It fails with ErrNoSignOn if there
+// is nowhere to send it.
 func (sp SP) SignOn(relayState string) (url, requestID string, err error) {
 	if err := checkRelayState(relayState); err != nil {
 		return "", "", err
@@ -83,6 +87,9 @@ func (sp SP) SignOn(relayState string) (url, requestID string, err error) {
 	lib, err := sp.federated()
 	if err != nil {
 		return "", "", err
+	}
+	if sp.Provider.SignOnURL == "" {
+		return "", "", ErrNoSignOn
 	}
 	request, err := lib.MakeAuthenticationRequest(sp.Provider.SignOnURL, crewjam.HTTPRedirectBinding, crewjam.HTTPPostBinding)
 	if err != nil {
