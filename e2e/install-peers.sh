@@ -2,16 +2,15 @@
 # Installs the programs that the end-to-end tests run against, if they are missing.
 set -euo pipefail
 
-# Each entry is PROGRAM:DEBIAN_PACKAGE or FILE:DEBIAN_PACKAGE.
+# Each entry is PROGRAM:DEBIAN_PACKAGE or FILE_PATTERN:DEBIAN_PACKAGE.
 peers=(
   curl:curl
   jq:jq
   oathtool:oathtool
-  openssl:openssl
   php:php-cli
   '/usr/lib/php/*/mbstring.so:php-mbstring'
   '/usr/lib/php/*/dom.so:php-xml'
-  /usr/share/simplesamlphp/www:simplesamlphp
+  /usr/share/simplesamlphp/www/index.php:simplesamlphp
   openssl:openssl
   slapd:slapd
   ldapadd:ldap-utils
@@ -22,7 +21,7 @@ peers=(
 
 missing=()
 for peer in "${peers[@]}"; do
-  [[ -f ${peer%%:*} ]] || PATH=$PATH:/usr/sbin command -v "${peer%%:*}" >/dev/null || missing+=("${peer#*:}")
+  compgen -G "${peer%%:*}" >/dev/null || PATH=$PATH:/usr/sbin command -v "${peer%%:*}" >/dev/null || missing+=("${peer#*:}")
 done
 if ((${#missing[@]} == 0)); then
   exit 0
@@ -37,5 +36,10 @@ if [[ ! -e /usr/sbin/policy-rc.d ]]; then
   printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
   chmod +x /usr/sbin/policy-rc.d
 fi
+had_apache=$(compgen -G /etc/init.d/apache2 || :)
 apt-get update -q
 DEBIAN_FRONTEND=noninteractive apt-get install -qy --no-install-recommends "${missing[@]}"
+# SimpleSAMLphp brings Apache along, which would start at the next boot.
+if [[ -z $had_apache && -e /etc/init.d/apache2 ]]; then
+  update-rc.d apache2 disable
+fi
