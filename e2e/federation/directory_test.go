@@ -117,6 +117,29 @@ func (d *directory) addGroup(stem string, members ...string) string {
 	return d.add(name, "cn="+name+d.pick(",ou=groups,", ",cn=Users,")+base, attributes)
 }
 
+// isolate moves an entry into a new unit of its own, and returns the unit's DN.
+func (d *directory) isolate(name string) string {
+	d.t.Helper()
+	unit := unique("unit")
+	d.add(unit, "ou="+unit+","+base, map[string][]string{"objectClass": {"organizationalUnit"}, "ou": {unit}})
+	d.moveTo(name, d.dns[unit])
+	return d.dns[unit]
+}
+
+func (d *directory) moveTo(name, parent string) {
+	d.t.Helper()
+	rdn, _, _ := strings.Cut(d.dns[name], ",")
+	must(d.t, d.conn.ModifyDN(ldap.NewModifyDNRequest(d.dns[name], rdn, true, parent)))
+	d.dns[name] = rdn + "," + parent
+}
+
+func (d *directory) join(member, group string) {
+	d.t.Helper()
+	request := ldap.NewModifyRequest(d.dns[group], nil)
+	request.Add("member", []string{d.dns[member]})
+	must(d.t, d.conn.Modify(request))
+}
+
 func (d *directory) leave(member, group string) {
 	d.t.Helper()
 	request := ldap.NewModifyRequest(d.dns[group], nil)

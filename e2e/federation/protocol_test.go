@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"testing"
 
-	goldap "github.com/go-ldap/ldap/v3"
-
 	"github.com/countersign-io/countersign/e2e/rig"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/services/identity/ldap"
@@ -98,9 +96,7 @@ func readPagesAndFollowsNestingCyclesAndOddDNs(t *testing.T, p peer) {
 	person := admin.addPerson("looped")
 	inner := admin.addGroup("inner", person)
 	outer := admin.addGroup("outer", inner)
-	cycle := goldap.NewModifyRequest(admin.dns[inner], nil)
-	cycle.Add("member", []string{admin.dns[outer]})
-	must(t, admin.conn.Modify(cycle))
+	admin.join(outer, inner)
 
 	listing, err := d.Read(t.Context(), func(int, int) {})
 	must(t, err)

@@ -96,12 +96,20 @@ func cutShortOrEmptyReadRemovesNobody(t *testing.T, p peer) {
 	deleteVolume(t, ann, "vol1", permit)
 
 	s.relay.mend()
-	empty := p.pick("ou=services,", "cn=Computers,") + base
-	for _, settings := range []*identityv1.IdentitySource{{UserBaseDn: empty, GroupBaseDn: base}, {UserBaseDn: base, GroupBaseDn: empty}} {
-		must(t, s.modify(s.root, settings))
-		s.wantSync(syncFailed)
-		deleteVolume(t, ann, "vol1", permit)
-	}
+	// Each base DN in turn holds one entry when it is saved, and none when it is read again.
+	people, groups := s.isolate(s.ann), s.isolate(s.dept)
+	must(t, s.modify(s.root, &identityv1.IdentitySource{UserBaseDn: people}))
+	s.wantSync(succeeded)
+	s.moveTo(s.ann, base)
+	s.wantSync(syncFailed)
+	deleteVolume(t, ann, "vol1", permit)
+
+	s.join(s.ann, s.dept)
+	must(t, s.modify(s.root, &identityv1.IdentitySource{UserBaseDn: base, GroupBaseDn: groups}))
+	s.wantSync(succeeded)
+	s.moveTo(s.dept, base)
+	s.wantSync(syncFailed)
+	deleteVolume(t, ann, "vol1", permit)
 }
 
 func spellingsOfANameAreOneUserWithOneLock(t *testing.T, p peer) {
