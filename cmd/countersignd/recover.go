@@ -14,7 +14,7 @@ func recoverCommands() []command {
 	for _, r := range daemon.Recoveries() {
 		list = append(list, command{"recover " + r.Name, r.Summary, declareRecover(r)})
 	}
-	return list
+	return append(list, command{"recover restore", "rebuild an empty installation from a recovery package", declareRestore})
 }
 
 func declareRecover(r daemon.Recovery) func(*flag.FlagSet) action {

@@ -41,8 +41,14 @@ func StartAll(t testing.TB) *Suite {
 // of their own against an etcd that they reach over TCP.
 func StartSeparate(t testing.TB) *Suite {
 	t.Helper()
+	return StartSeparateFrom(t, "countersignd init --data-dir keys")
+}
+
+// StartSeparateFrom is StartSeparate with another command to write the directory "keys".
+func StartSeparateFrom(t testing.TB, setUp string) *Suite {
+	t.Helper()
 	shell := NewShell(t).With("COUNTERSIGN_ETCD_ENDPOINTS=" + StartEtcd(t))
-	shell.Run("countersignd init --data-dir keys")
+	shell.Run(setUp)
 	services := []string{"gateway", "gatekeeper", "identity", "approval", "trust"}
 	addrs := FreeAddrs(t, len(services)+1)
 	lines := map[string]string{}

@@ -12,9 +12,8 @@ import (
 	"github.com/countersign-io/countersign/internal/text"
 )
 
-// submit builds m's request from the flags and secrets, and returns the answer.
-// The secrets are read once, however often a hold makes the call repeat.
-func (in *invocation) submit(ctx context.Context, m api.Method) (proto.Message, error) {
+// request builds m's request from the flags and secrets.
+func (in *invocation) request(ctx context.Context, m api.Method) (proto.Message, error) {
 	request, err := newRequest(m, in.values)
 	if err != nil {
 		return nil, err
@@ -23,7 +22,13 @@ func (in *invocation) submit(ctx context.Context, m api.Method) (proto.Message, 
 	if _, err := in.token(); err != nil {
 		return nil, err
 	}
-	if err := in.addSecrets(ctx, m, request); err != nil {
+	return request, in.addSecrets(ctx, m, request)
+}
+
+// submit sends m's request, and returns the answer. The secrets are read once, however often a hold makes the call repeat.
+func (in *invocation) submit(ctx context.Context, m api.Method) (proto.Message, error) {
+	request, err := in.request(ctx, m)
+	if err != nil {
 		return nil, err
 	}
 	response := m.NewResponse()

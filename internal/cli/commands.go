@@ -66,6 +66,8 @@ func declaredCommand(m api.Method) *command {
 	switch {
 	case isList(m):
 		c.flags, c.run = listFlags(m), func(ctx context.Context, in *invocation) error { return in.list(ctx, m) }
+	case m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName:
+		c.flags, c.run = downloadFlags(m), func(ctx context.Context, in *invocation) error { return in.download(ctx, m) }
 	case m.Descriptor.IsStreamingServer():
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.stream(ctx, m) }
 	case m.Path == identityv1.SecondFactorService_CreateTotp_FullMethodName:

@@ -51,8 +51,8 @@ type Config struct {
 	RootPassword, Passphrase string
 	// Vserver names the tenant that a scoped Recovery acts on; empty for the cluster.
 	Vserver string
-	Stdout                   io.Writer
-	Log                      *slog.Logger
+	Stdout  io.Writer
+	Log     *slog.Logger
 
 	// Now is the services' clock; nil means time.Now.
 	Now func() time.Time

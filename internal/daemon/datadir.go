@@ -37,10 +37,14 @@ func Init(dir string, hosts []string) error {
 	} else if len(entries) > 0 {
 		return fmt.Errorf("%s is not empty, and init never overwrites keys; name a new directory", dir)
 	}
+	return writeKeys(dir, hosts, seal.Generate())
+}
+
+// writeKeys fills a directory as Init does, around a sealing key. It keeps a CA that is there.
+func writeKeys(dir string, hosts []string, key []byte) error {
 	if err := os.Chmod(dir, 0o700); err != nil {
 		return err
 	}
-	key := seal.Generate()
 	if err := createFile(filepath.Join(dir, sealFile), key); err != nil {
 		return err
 	}
@@ -85,6 +89,9 @@ func makeDataDir(dir string, hosts []string) error {
 
 // ensureSealingKey makes a key only for a directory without a store: a new key could not open an old one.
 func ensureSealingKey(dir string) (*seal.Key, error) {
+	if !missing(filepath.Join(dir, stagingDir)) {
+		return nil, fmt.Errorf("a restore into %s is unfinished; let it end, or run it again", dir)
+	}
 	if file := filepath.Join(dir, sealFile); missing(file) {
 		if !missing(filepath.Join(dir, etcdDir)) {
 			return nil, fmt.Errorf("%s holds data, but its sealing key %s is missing; restore that file from a backup", dir, sealFile)

@@ -145,6 +145,7 @@ func (d *Daemon) newIdentity(key *seal.Key) *identity.Service {
 	config := identity.Config{Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity), Outbound: d.config.Outbound}
 	if d.config.UnsafeFast {
 		config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
+		config.PackageCost = 8
 	}
 	return identity.New(config)
 }

@@ -8,6 +8,7 @@ import (
 // The names of the alerts. Monitoring rules depend on them.
 const (
 	AlertQuorumUnreachable = "approval quorum unreachable"
+	AlertPackageOutdated   = "recovery package outdated"
 	AlertSyncFailure       = "identity federation synchronization failure"
 )
 
@@ -28,6 +29,7 @@ func (v View) Alerts(tenantID string) iter.Seq2[string, Alert] {
 		for _, a := range []Alert{
 			{AlertQuorumUnreachable, v.quorumAlert(tenantID)},
 			{AlertSyncFailure, v.syncAlert(tenantID)},
+			{AlertPackageOutdated, v.packageAlert(tenantID)},
 		} {
 			if !yield(a.Name, a) {
 				return

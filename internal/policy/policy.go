@@ -15,6 +15,7 @@ func Tables() []store.Table {
 	return []store.Table{
 		Tenants, Users, Groups, Clients, Sessions, Histories,
 		IdentitySources, Syncs, DirectoryGroups,
+		Packages,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
 		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets, StepUps,

@@ -23,7 +23,6 @@ package store
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -88,9 +87,13 @@ type Store struct {
 // Open checks the stored format, marking an empty etcd as its own, and loads
 // the mirror. It waits for etcd until ctx ends.
 func Open(ctx context.Context, c Config) (*Store, error) {
-	if err := claim(ctx, c.Client, c.Key); err != nil {
+	if err := claim(ctx, c); err != nil {
 		return nil, err
 	}
+	return start(ctx, c)
+}
+
+func start(ctx context.Context, c Config) (*Store, error) {
 	m := newMirror(c.Client, c.Mirror, c.Log)
 	if err := m.load(ctx); err != nil {
 		return nil, fmt.Errorf("loading the state: %w", err)
@@ -116,8 +119,8 @@ func (s *Store) Close() {
 }
 
 // claim writes the format and key check to an empty etcd, and verifies those of a used one.
-func claim(ctx context.Context, client *clientv3.Client, key *seal.Key) error {
-	check := hex.EncodeToString(key.Hash("key check"))
+func claim(ctx context.Context, c Config) error {
+	client, check := c.Client, keyCheck(c)
 	stored, err := client.Txn(ctx).Then(clientv3.OpGet(formatKey), clientv3.OpGet(keyCheckKey)).Commit()
 	if err != nil {
 		return fmt.Errorf("reading the stored format from etcd: %w", err)
@@ -129,9 +132,11 @@ func claim(ctx context.Context, client *clientv3.Client, key *seal.Key) error {
 		if err != nil {
 			return fmt.Errorf("writing the stored format to etcd: %w", err)
 		}
-		return claim(ctx, client, key) // Another service may have been first.
+		return claim(ctx, c) // Another service may have been first.
 	}
-	if format := string(formats[0].Value); format != strconv.Itoa(Format) {
+	if format := string(formats[0].Value); format == restoring {
+		return errors.New("a restore into this etcd is unfinished; let it end, or run it again")
+	} else if format != strconv.Itoa(Format) {
 		return fmt.Errorf("the stored data has format %q, and this release reads format %d; run a newer countersignd", format, Format)
 	}
 	if len(checks) == 0 || string(checks[0].Value) != check {

@@ -19,6 +19,8 @@ func unguardedRPCs() map[string]string {
 		"security login unlock":   "it gives no credential, approvers are never locked, and a default rule covers it",
 		"event config test":       "it sends a fixed message by the stored settings, and changes none",
 
+		"security passphrase modify": "it takes the present passphrase, and the new one opens nothing without a host or an approved download",
+
 		"security identity-source test": "it stores nothing, and sends the stored password only where it is sent anyway",
 		"security identity-source sync": "it only brings forward what the periodic synchronization does",
 

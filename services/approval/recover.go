@@ -16,3 +16,10 @@ func Disable(tx *store.Tx) {
 	settings.Generation++
 	policy.ApprovalSettings.Put(tx, policy.Only, settings)
 }
+
+// ExpireOpenRequests is for a restore: an approval in the package may have been spent or vetoed since.
+func ExpireOpenRequests(tx *store.Tx) {
+	settings := proto.CloneOf(policy.Of(tx).Approval())
+	settings.Generation++
+	policy.ApprovalSettings.Put(tx, policy.Only, settings)
+}

@@ -99,6 +99,10 @@ func enablingWarnings(v policy.View) []string {
 		warnings = append(warnings, fmt.Sprintf("these approvers have an SSH key that someone else may have added, who could vote as them: %s; "+
 			"each should check \"security login publickey show\"", strings.Join(byKey, ", ")))
 	}
+	if handedOut := v.Package().GetLastRevision(); handedOut > 0 {
+		warnings = append(warnings, fmt.Sprintf("%d recovery package(s) have been handed out; with the passphrase, one yields the sealing key, "+
+			"password hashes and second factors, so check who has them", handedOut))
+	}
 	return warnings
 }
 

@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 )
 
@@ -122,6 +123,12 @@ func (g *Gateway) serveStream(ctx context.Context, w http.ResponseWriter, m api.
 	// After io.EOF, RecvMsg has the cause.
 	if err := errors.Join(stream.SendMsg(request), stream.CloseSend()); err != nil && !errors.Is(err, io.EOF) {
 		return g.explain(m, err)
+	}
+	if m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName {
+		if err := ServePackage(w, stream); err != nil {
+			return g.explain(m, err)
+		}
+		return nil
 	}
 	w.Header().Set("Content-Type", "application/json")
 	for started, open := false, true; open; started = true {

@@ -34,20 +34,12 @@ type Config struct {
 	Outbound outbound.Policy
 	// PasswordCost is the work of one password hash. Leave it zero outside tests.
 	PasswordCost password.Cost
+	// PackageCost is the scrypt work factor of recovery packages. Leave it zero outside tests.
+	PackageCost int
 }
 
 // A Service is one replica of the identity service.
 type Service struct {
-	identityv1.UnimplementedUserServiceServer
-	identityv1.UnimplementedIdentitySourceServiceServer
-	identityv1.UnimplementedGroupServiceServer
-	identityv1.UnimplementedSessionServiceServer
-	identityv1.UnimplementedClientServiceServer
-	identityv1.UnimplementedTenantServiceServer
-	identityv1.UnimplementedSecondFactorServiceServer
-	identityv1.UnimplementedPublicKeyServiceServer
-	identityv1.UnimplementedInternalServiceServer
-
 	store    *store.Store
 	key      *seal.Key
 	now      func() time.Time
@@ -56,13 +48,15 @@ type Service struct {
 	hasher   *password.Hasher
 	throttle *throttle
 	turns    turns
+
+	packageCost int
 }
 
 // New returns a Service. Call Bootstrap before serving it.
 func New(c Config) *Service {
 	return &Service{
 		store: c.Store, key: c.Key, now: c.Now, log: c.Log, outbound: c.Outbound,
-		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(),
+		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(), packageCost: c.PackageCost,
 	}
 }
 
@@ -74,6 +68,7 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterSessionServiceServer(server, s)
 	identityv1.RegisterClientServiceServer(server, s)
 	identityv1.RegisterTenantServiceServer(server, s)
+	identityv1.RegisterRecoveryServiceServer(server, s)
 	identityv1.RegisterSecondFactorServiceServer(server, s)
 	identityv1.RegisterPublicKeyServiceServer(server, s)
 	identityv1.RegisterInternalServiceServer(server, s)

@@ -2,14 +2,17 @@ package identity
 
 import (
 	"context"
-	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/emptypb"
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/guard"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/password"
 )
 
 // The IDs in failures of wrong passphrases. All callers of the API share one
@@ -19,6 +22,25 @@ const (
 	apiPassphraseFailures  = "passphrase/api"
 	hostPassphraseFailures = "passphrase/host"
 )
+
+// SetPassphrase changes the provisioning passphrase, and raises the reminder to download a new package.
+func (s *Service) SetPassphrase(ctx context.Context, r *identityv1.SetPassphraseRequest) (*emptypb.Empty, error) {
+	if err := password.CheckPassphrase("new-passphrase", r.GetNewPassphrase()); err != nil {
+		return nil, err
+	}
+	if err := s.VerifyPassphrase(ctx, r.GetCurrentPassphrase(), guard.From(ctx).Event); err != nil {
+		return nil, err
+	}
+	hash, err := s.hasher.Hash(ctx, r.GetNewPassphrase())
+	if err != nil {
+		return nil, err
+	}
+	return &emptypb.Empty{}, guard.Commit(ctx, s.store, func(tx *store.Tx, _ policy.View) error {
+		passphrases.Put(tx, policy.Only, &identityv1.PasswordRecord{Hash: hash})
+		wantNewPackage(tx, "the provisioning passphrase has changed")
+		return nil
+	})
+}
 
 // VerifyPassphrase returns nil only if guess is the provisioning passphrase.
 //
@@ -38,7 +60,7 @@ func (s *Service) VerifyPassphrase(ctx context.Context, guess string, attempt *d
 			return err
 		}
 		if wait := lockRemaining(failed, s.now()); wait > 0 {
-			return reason.RateLimited.Errorf("too many wrong provisioning passphrases were given; try again in %s", wait.Round(time.Second)).RetryAfter(wait)
+			return reason.RateLimited.Errorf("too many wrong provisioning passphrases were given").RetryAfter(wait)
 		}
 		countFailure(tx, id, failed, s.now())
 		stored, err := passphrases.Get(ctx, tx, policy.Only)
@@ -64,6 +86,9 @@ func (s *Service) VerifyPassphrase(ctx context.Context, guess string, attempt *d
 // refusePassphrase audits a wrong passphrase, even if whoever gave it has hung up.
 func (s *Service) refusePassphrase(ctx context.Context, attempt *decisionv1.Event) error {
 	event := proto.CloneOf(attempt)
+	if event.GetKind() == decisionv1.Event_KIND_CHANGE {
+		event.Kind = decisionv1.Event_KIND_DECISION
+	}
 	event.Outcome, event.Reason = decisionv1.Outcome_OUTCOME_DENY, reason.WrongPassphrase.Name
 	if event.GetMessage() != "" {
 		event.Message += ": "

@@ -67,7 +67,9 @@ func cookie(name, value string) *http.Cookie {
 }
 
 // IsAccountID reports whether s has the form of an account ID.
-func IsAccountID(s string) bool { return s != "" && len(s) <= 20 && strings.Trim(s, "0123456789") == "" }
+func IsAccountID(s string) bool {
+	return s != "" && len(s) <= 20 && strings.Trim(s, "0123456789") == ""
+}
 
 // LocalPath returns path if a redirect to it stays on this site, and otherwise "/".
 func LocalPath(path string) string {
