@@ -22,7 +22,11 @@ func declareOutbound(flags *flag.FlagSet, config *daemon.Config) {
 
 func declareNotifications(flags *flag.FlagSet, config *daemon.Config) {
 	declareOutbound(flags, config)
-	flags.Func("public-url", "the `URL` at which people reach the gateway, for links in notifications", func(value string) error {
+	declarePublicURL(flags, config)
+}
+
+func declarePublicURL(flags *flag.FlagSet, config *daemon.Config) {
+	flags.Func("public-url", "the `URL` at which people reach the gateway, for links and single sign-on", func(value string) error {
 		u, err := url.Parse(value)
 		if err != nil || u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(value, "@?# ") {
 			return errors.New("write it as https://HOST or https://HOST:PORT")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -25,8 +26,12 @@ func declareRecover(r daemon.Recovery) func(*flag.FlagSet) action {
 		if r.Scoped {
 			flags.StringVar(&config.Vserver, "vserver", "", "the tenant's `NAME` or account ID; the cluster if not given")
 		}
+		if r.OnNode {
+			flags.StringVar(&config.NodeName, "node", "", "the gateway's node `NAME`; this host's name if not given")
+		}
 		return func(ctx context.Context, p process) (err error) {
 			config.Log = slog.New(slog.NewTextHandler(p.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+			config.NodeName = cmp.Or(config.NodeName, p.getenv(variable("node-name")))
 			// The secrets come first: a prompt must not keep a stopped server's store locked.
 			secrets := newSecretReader(p)
 			if config.Passphrase, err = secrets.read(ctx, secret{noun: "provisioning passphrase", variable: "COUNTERSIGN_PASSPHRASE"}); err != nil {

@@ -31,6 +31,7 @@ func declareService(service string) func(*flag.FlagSet) action {
 		}
 		if service == api.Gateway {
 			declareHTTP(flags, &config)
+			declarePublicURL(flags, &config)
 		} else {
 			declareEtcd(flags, &config)
 			declareMetrics(flags, &config)
@@ -59,6 +60,7 @@ func defaultAddr(service string) string {
 
 func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {
 	flags.StringVar(&config.HTTPAddr, "http-addr", "127.0.0.1:8443", "the `HOST:PORT` to serve HTTPS on; port 0 picks a free one")
+	flags.StringVar(&config.NodeName, "node-name", "", "the gateway's `NAME` in single sign-on; the host's name if not given")
 	flags.StringVar(&config.HTTPCert, "http-cert", "", "a PEM `FILE` with your own certificate for HTTPS")
 	flags.StringVar(&config.HTTPKey, "http-key", "", "the PEM `FILE` with the key of --http-cert")
 }

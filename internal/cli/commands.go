@@ -76,6 +76,8 @@ func declaredCommand(m api.Method) *command {
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.createPublicKey(ctx, m) }
 	case m.Path == identityv1.IdentitySourceService_SyncIdentitySource_FullMethodName:
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.sync(ctx, m) }
+	case m.Path == identityv1.SamlService_GetSamlMetadata_FullMethodName:
+		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.printMetadata(ctx, m) }
 	case m.Operation.GetReadOnly():
 		c.flags = append(requestFlags(m), viewFlags()...)
 		c.run = func(ctx context.Context, in *invocation) error { return in.get(ctx, m) }

@@ -83,7 +83,7 @@ func paramFlag(p api.Param) flag {
 		positional: p.Options.GetPositional(),
 	}
 	switch {
-	case field.Secret:
+	case field.Secret && !p.Options.GetFromFile():
 		f.kind, f.value, f.required = secret, "", false
 	case p.Options.GetFromFile():
 		f.value = "FILE"

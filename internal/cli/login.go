@@ -13,9 +13,12 @@ func loginCommand() *command {
 	c := &command{name: "login", summary: say("Signs in, and keeps the session for later commands."), run: login}
 	for _, p := range api.Fields((&identityv1.CreateSessionRequest{}).ProtoReflect().Descriptor()) {
 		if len(p.Path) == 1 { // The command makes the key's proof itself.
-			c.add(paramFlag(p))
+			f := paramFlag(p)
+			f.required = false // Single sign-on takes no name.
+			c.add(f)
 		}
 	}
+	c.add(flag{name: ssoFlag, kind: toggle, help: say("Sign on in a browser. Under single sign-on, leaving out -username does the same.")})
 	c.add(keyFlags()...)
 	c.add(serverFlags()...)
 	return c
@@ -25,12 +28,8 @@ func login(ctx context.Context, in *invocation) error {
 	if err := in.connect(); err != nil {
 		return err
 	}
-	request, err := in.signInRequest(ctx)
+	response, err := in.signIn(ctx)
 	if err != nil {
-		return err
-	}
-	response := &identityv1.CreateSessionResponse{}
-	if err := in.send(ctx, identityv1.SessionService_CreateSession_FullMethodName, request, response); err != nil {
 		return err
 	}
 	err = in.keepToken(response.GetToken())
@@ -50,6 +49,22 @@ func login(ctx context.Context, in *invocation) error {
 	session := response.GetSession()
 	fmt.Fprintf(in.Stdout, "Signed in as %s until %s.\n", text.Escape(session.GetUsername()), session.GetExpireTime().AsTime().Local().Format(timeLayout))
 	return nil
+}
+
+// signIn uses a browser only if no name is given, so that a script with a password fails rather than waits.
+func (in *invocation) signIn(ctx context.Context) (*identityv1.CreateSessionResponse, error) {
+	switch named := in.values["username"] != ""; {
+	case named && in.on(ssoFlag):
+		return nil, usagef("the identity provider asks who you are; give -sso without -username")
+	case !named:
+		return in.signOn(ctx)
+	}
+	request, err := in.signInRequest(ctx)
+	if err != nil {
+		return nil, err
+	}
+	response := &identityv1.CreateSessionResponse{}
+	return response, in.send(ctx, identityv1.SessionService_CreateSession_FullMethodName, request, response)
 }
 
 // signInRequest gathers the credentials. The key comes last, because its nonce is short-lived.

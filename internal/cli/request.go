@@ -44,7 +44,7 @@ func newRequest(m api.Method, values map[string]string) (proto.Message, error) {
 		if len(p.Path) > 1 && !p.Options.GetKey() {
 			mask = append(mask, string(p.Path[1].Name()))
 		}
-		if isUnset(value) || p.Options.GetSecret() {
+		if isUnset(value) || p.Options.GetSecret() && !p.Options.GetFromFile() {
 			continue
 		}
 		if err := setParam(request, p, value); err != nil {

@@ -27,7 +27,7 @@ func errSecretFlag(name string, kind flagKind) error {
 
 // isAskedOnRequest reports whether p is a secret that an update may leave as it is.
 func isAskedOnRequest(m api.Method, p api.Param) bool {
-	return p.Options.GetSecret() && isUpdate(m) && !p.Required
+	return p.Options.GetSecret() && !p.Options.GetFromFile() && isUpdate(m) && !p.Required
 }
 
 // addSecrets asks for the request's secrets, in the order of their fields.
@@ -58,6 +58,8 @@ func (in *invocation) addSecrets(ctx context.Context, m api.Method, request prot
 // wants reports whether p is a secret that this run must ask for.
 func (in *invocation) wants(ctx context.Context, m api.Method, p api.Param) (bool, error) {
 	switch target := in.values["username"]; {
+	case p.Options.GetFromFile():
+		return false, nil
 	case p.Options.GetProof():
 		return p.Required, nil // The server says when it needs another.
 	case isAskedOnRequest(m, p):

@@ -75,7 +75,13 @@ func (d *Daemon) startAll(ctx context.Context) error {
 		return err
 	}
 	d.serve(listeners, server, g, https)
-	return g.Healthy(ctx)
+	if err := g.Healthy(ctx); err != nil {
+		return err
+	}
+	// A full store refuses the announcement, which is no reason not to start.
+	announced := g.Announce(ctx) == nil
+	d.background(func(ctx context.Context) { g.KeepAnnouncing(ctx, announced) })
+	return nil
 }
 
 func (d *Daemon) embedEtcd() error {

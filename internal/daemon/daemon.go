@@ -19,6 +19,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/etcd"
 	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/store"
@@ -38,6 +39,8 @@ type Config struct {
 	Hosts []string
 	// PublicURL is where people reach the gateway, for links. It defaults to the daemon's own gateway, if it has one.
 	PublicURL string
+	// NodeName names the gateway, or the one that a Recovery acts on. It defaults to the host's name.
+	NodeName string
 	// Outbound says which addresses, besides public ones, administrators may make the services call.
 	Outbound outbound.Policy
 
@@ -72,6 +75,8 @@ type Daemon struct {
 	Etcd  *clientv3.Client
 
 	config Config
+	// node is the zero Node without a gateway.
+	node   api.Node
 	failed chan error
 	// stops undo the start, last first.
 	stops    []func()

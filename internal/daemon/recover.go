@@ -38,6 +38,8 @@ type Recovery struct {
 	SetsRootPassword bool
 	// Scoped means that it acts on the scope that Config.Vserver names.
 	Scoped bool
+	// OnNode means that it acts on the gateway that Config.NodeName names.
+	OnNode bool
 
 	// prepare does the slow or fallible part, and returns the writes.
 	prepare func(context.Context, *identity.Service, Config) (func(*store.Tx), error)
@@ -58,6 +60,20 @@ func Recoveries() []Recovery {
 			Done: "dynamic authorization is off",
 			prepare: func(_ context.Context, _ *identity.Service, config Config) (func(*store.Tx), error) {
 				return func(tx *store.Tx) { trust.Disable(tx, config.Vserver) }, nil
+			},
+		},
+		{
+			Name: "disable-saml", Summary: "let root and the approvers sign in with passwords on one node", OnNode: true,
+			Done: "root and the federated approvers can sign in with passwords on that node, until it restarts or the single sign-on settings are saved",
+			prepare: func(ctx context.Context, accounts *identity.Service, config Config) (func(*store.Tx), error) {
+				return accounts.BypassSSO(ctx, config.NodeName)
+			},
+		},
+		{
+			Name: "enable-saml", Summary: "undo disable-saml", OnNode: true,
+			Done: "single sign-on is no longer bypassed on that node, and the sessions that the bypass let in have ended",
+			prepare: func(ctx context.Context, accounts *identity.Service, config Config) (func(*store.Tx), error) {
+				return accounts.EndSSOBypass(ctx, config.NodeName)
 			},
 		},
 		{
@@ -102,6 +118,13 @@ func (d *Daemon) runRecovery(ctx context.Context, r Recovery) error {
 		if err := d.resolveVserver(ctx, event); err != nil {
 			return err
 		}
+	}
+	if r.OnNode {
+		if d.config.NodeName, err = d.nodeName(); err != nil {
+			return err
+		}
+		event.Parameters = map[string]string{"node": d.config.NodeName}
+		event.Message += " for the node " + d.config.NodeName
 	}
 	change, err := r.prepare(ctx, accounts, d.config)
 	if err != nil {

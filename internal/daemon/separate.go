@@ -71,6 +71,7 @@ func (d *Daemon) startGateway(listeners listeners, own credential, peers links) 
 	}
 	g.Register(server)
 	d.serve(listeners, server, g, https)
+	d.background(func(ctx context.Context) { g.KeepAnnouncing(ctx, false) })
 	return nil
 }
 

@@ -2,7 +2,10 @@ package daemon
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
+	"os"
+	"strings"
 
 	"google.golang.org/grpc"
 
@@ -63,7 +66,24 @@ func (d *Daemon) connect(own credential, service string, addresses func(peer str
 }
 
 func (d *Daemon) newGateway(backends links) (*gateway.Gateway, error) {
-	return gateway.New(gateway.Config{Backends: backends, Log: d.config.Log.With("service", api.Gateway)})
+	name, err := d.nodeName()
+	if err != nil {
+		return nil, err
+	}
+	d.node = api.Node{Name: name, PublicURL: strings.TrimRight(d.publicURL(), "/"), InstanceID: rand.Text()}
+	return gateway.New(gateway.Config{Backends: backends, Node: d.node, Log: d.config.Log.With("service", api.Gateway)})
+}
+
+func (d *Daemon) nodeName() (name string, err error) {
+	if name = d.config.NodeName; name == "" {
+		if name, err = os.Hostname(); err != nil {
+			return "", fmt.Errorf("read the host's name: %w; name the node yourself", err)
+		}
+	}
+	if !api.IsNodeName(name) {
+		return "", fmt.Errorf("%q cannot name a node; give a name of letters, digits, dots, dashes and underscores", name)
+	}
+	return strings.ToLower(name), nil
 }
 
 // newBackend opens the store and returns a guarded server that carries the hosted services.
@@ -142,7 +162,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 }
 
 func (d *Daemon) newIdentity(key *seal.Key) *identity.Service {
-	config := identity.Config{Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity), Outbound: d.config.Outbound}
+	config := identity.Config{Node: d.node, Store: d.Store, Key: key, Now: d.config.Now, Log: d.config.Log.With("service", api.Identity), Outbound: d.config.Outbound}
 	if d.config.UnsafeFast {
 		config.PasswordCost = password.Cost{MemoryKiB: 8, Passes: 1}
 		config.PackageCost = 8

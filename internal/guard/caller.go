@@ -59,3 +59,13 @@ func header(ctx context.Context, name string) string {
 	}
 	return ""
 }
+
+// Node returns the gateway that passed the call on, if one did.
+func Node(ctx context.Context) (api.Node, bool) {
+	if pki.PeerService(ctx) != api.Gateway {
+		return api.Node{}, false
+	}
+	return api.Node{
+		Name: header(ctx, api.NodeNameHeader), PublicURL: header(ctx, api.NodeURLHeader), InstanceID: header(ctx, api.NodeInstanceHeader),
+	}, true
+}

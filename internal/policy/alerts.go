@@ -10,6 +10,8 @@ const (
 	AlertQuorumUnreachable = "approval quorum unreachable"
 	AlertPackageOutdated   = "recovery package outdated"
 	AlertSyncFailure       = "identity federation synchronization failure"
+	AlertSSOExpiry         = "single sign-on certificate expiring"
+	AlertSSORefreshFailure = "single sign-on metadata refresh failure"
 )
 
 // An Alert is a condition that needs an administrator. It is computed from the
@@ -30,6 +32,8 @@ func (v View) Alerts(tenantID string) iter.Seq2[string, Alert] {
 			{AlertQuorumUnreachable, v.quorumAlert(tenantID)},
 			{AlertSyncFailure, v.syncAlert(tenantID)},
 			{AlertPackageOutdated, v.packageAlert(tenantID)},
+			{AlertSSOExpiry, v.ssoExpiryAlert(tenantID)},
+			{AlertSSORefreshFailure, v.ssoRefreshAlert(tenantID)},
 		} {
 			if !yield(a.Name, a) {
 				return

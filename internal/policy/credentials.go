@@ -13,9 +13,12 @@ import (
 )
 
 var (
-	// Sessions holds sessions by ID, keyed by their user's ID. They are not
+	// Sessions holds sessions by ID, keyed by their user's ID and any NameIDKey. They are not
 	// configuration, so a sign-in makes no change to it start over.
 	Sessions = store.NewMirrored(api.Identity, "sessions", func(s *identityv1.SessionRecord) []string {
+		if p := s.GetProviderSession(); p != nil {
+			return []string{s.GetUserId(), NameIDKey(p.GetNameId())}
+		}
 		return []string{s.GetUserId()}
 	})
 	// Clients holds clients by ID.
@@ -53,6 +56,9 @@ func (v View) Session(credential string, now time.Time) (*identityv1.SessionReco
 func (v View) SessionUser(s *identityv1.SessionRecord, now time.Time) *identityv1.UserRecord {
 	u := v.UserByID(s.GetUserId())
 	if !v.Active(u) || s.GetGeneration() != u.GetSessionGeneration() || !now.Before(s.GetExpireTime().AsTime()) {
+		return nil
+	}
+	if v.endedBySSO(s, u) {
 		return nil
 	}
 	if key := s.GetPublicKeyId(); key != "" && !slices.Contains(u.GetPublicKeyIds(), key) {

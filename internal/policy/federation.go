@@ -40,8 +40,9 @@ func entryKey(tenantID, sourceID, directoryID string) string {
 func upnKey(tenantID, upn string) string { return "upn/" + nameKey(tenantID, upn) }
 
 // SourceID returns the ID of the identity source that a tenant uses: its own, or the cluster's.
+// Under single sign-on it is always the cluster's, since no tenant's directory may say who a NameID is.
 func (v View) SourceID(tenantID string) string {
-	if Tenants.Get(v.Snapshot, tenantID).GetUseOwnIdentitySource() {
+	if Tenants.Get(v.Snapshot, tenantID).GetUseOwnIdentitySource() && !v.SSOEnabled() {
 		return tenantID
 	}
 	return Cluster

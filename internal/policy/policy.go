@@ -16,6 +16,7 @@ func Tables() []store.Table {
 		Tenants, Users, Groups, Clients, Sessions, Histories,
 		IdentitySources, Syncs, DirectoryGroups,
 		Packages,
+		SamlSettings, SamlRefreshes, Gateways,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
 		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets, StepUps,

@@ -54,8 +54,13 @@ func (v View) Active(u *identityv1.UserRecord) bool {
 	return u != nil && !u.GetDenyAccess() && Tenants.Get(v.Snapshot, u.GetTenantId()) != nil
 }
 
-// CanSignIn reports whether u, given the right credentials, would get a session.
+// CanSignIn reports whether u, given the right credentials, would get a session with no recovery command.
 func (v View) CanSignIn(u *identityv1.UserRecord) bool {
+	return v.Eligible(u) && (v.MayUsePassword(u, false) || v.SSOEnabled() && u.GetFederated())
+}
+
+// Eligible is CanSignIn whatever the status of single sign-on.
+func (v View) Eligible(u *identityv1.UserRecord) bool {
 	hasWayIn := u.GetHasPassword() || u.GetHasPublicKey()
 	if u.GetFederated() {
 		hasWayIn = v.Source(u.GetTenantId()) != nil

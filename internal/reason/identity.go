@@ -26,6 +26,14 @@ var (
 	DirectoryTestFailed = Reason{"DIRECTORY_TEST_FAILED", codes.FailedPrecondition}
 	// DirectoryUnavailable means the directory did not answer. It says nothing about a password.
 	DirectoryUnavailable = Reason{"DIRECTORY_UNAVAILABLE", codes.Unavailable}
+	// SSOEnabled means that single sign-on rules the call out, as it does a sign-in with a password.
+	SSOEnabled = Reason{"SSO_ENABLED", codes.FailedPrecondition}
+	// SSONotReady means that single sign-on is not enabled, or not set up far enough for the call.
+	SSONotReady = Reason{"SSO_NOT_READY", codes.FailedPrecondition}
+	// SSOUntested means that the settings have not passed a test in the sandbox, and so cannot be enabled.
+	SSOUntested = Reason{"SSO_UNTESTED", codes.FailedPrecondition}
+	// MetadataUnavailable means that the identity provider's metadata could not be fetched or read.
+	MetadataUnavailable = Reason{"METADATA_UNAVAILABLE", codes.FailedPrecondition}
 	// UnknownUser means a user that the request names does not exist.
 	UnknownUser = Reason{"UNKNOWN_USER", codes.InvalidArgument}
 	// UnknownGroup means an identity group that the request names does not exist.

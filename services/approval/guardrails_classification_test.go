@@ -20,6 +20,11 @@ func unguardedRPCs() map[string]string {
 		"event config test":       "it sends a fixed message by the stored settings, and changes none",
 
 		"security passphrase modify": "it takes the present passphrase, and the new one opens nothing without a host or an approved download",
+		"security saml-sp test":      "it opens no session, and enabling what was tested needs approval",
+
+		"/countersign.identity.v1.SignOnService/GetSignInOptions": "it only reads",
+		"/countersign.identity.v1.SignOnService/BeginSignOn":      "it proves nothing without the provider's assertion",
+		"/countersign.identity.v1.SignOnService/RedeemSignOn":     "it takes the code of the account's own sign-on",
 
 		"security identity-source test": "it stores nothing, and sends the stored password only where it is sent anyway",
 		"security identity-source sync": "it only brings forward what the periodic synchronization does",

@@ -33,13 +33,16 @@ const (
 type Config struct {
 	// Backends holds a connection to each service, by names such as api.Identity.
 	Backends map[string]grpc.ClientConnInterface
-	Log      *slog.Logger
+	// Node is how the gateway names itself to identity.
+	Node api.Node
+	Log  *slog.Logger
 }
 
 // A Gateway serves the public RPCs of its backends.
 type Gateway struct {
 	backends map[string]grpc.ClientConnInterface
 	log      *slog.Logger
+	node     api.Node
 	methods  []api.Method
 	mux      *http.ServeMux
 	// closing is done once an HTTP server shuts down, which would otherwise wait for streams.
@@ -53,7 +56,7 @@ func New(config Config) (*Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{backends: config.Backends, log: config.Log, mux: http.NewServeMux()}
+	g := &Gateway{backends: atNode(config.Backends, config.Node), node: config.Node, log: config.Log, mux: http.NewServeMux()}
 	g.closing, g.close = context.WithCancel(context.Background())
 	for _, m := range methods {
 		if len(m.Internal) > 0 {
@@ -69,6 +72,7 @@ func New(config Config) (*Gateway, error) {
 		return nil, err
 	}
 	g.mux.Handle("/", routes)
+	g.routeSSO()
 	g.mux.HandleFunc("GET /healthz", g.serveHealth)
 	g.mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(w, http.StatusOK, gen.OpenAPI)
@@ -98,7 +102,9 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	r.Body = http.MaxBytesReader(w, r.Body, MaxRequestBytes)
-	g.mux.ServeHTTP(w, r)
+	if !g.signOnAtOnce(w, r) {
+		g.mux.ServeHTTP(w, r)
+	}
 }
 
 // Healthy returns nil if every service answers, and otherwise names one that does not.

@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
@@ -32,6 +33,8 @@ type Config struct {
 	Log   *slog.Logger
 	// Outbound says where a tenant's own directory may be.
 	Outbound outbound.Policy
+	// Node is the gateway in this process, if there is one. A direct call counts as made there.
+	Node api.Node
 	// PasswordCost is the work of one password hash. Leave it zero outside tests.
 	PasswordCost password.Cost
 	// PackageCost is the scrypt work factor of recovery packages. Leave it zero outside tests.
@@ -48,6 +51,8 @@ type Service struct {
 	hasher   *password.Hasher
 	throttle *throttle
 	turns    turns
+	node     api.Node
+	visits   *visits
 
 	packageCost int
 }
@@ -57,6 +62,7 @@ func New(c Config) *Service {
 	return &Service{
 		store: c.Store, key: c.Key, now: c.Now, log: c.Log, outbound: c.Outbound,
 		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(), packageCost: c.PackageCost,
+		node: c.Node, visits: newVisits(),
 	}
 }
 
@@ -71,14 +77,18 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterRecoveryServiceServer(server, s)
 	identityv1.RegisterSecondFactorServiceServer(server, s)
 	identityv1.RegisterPublicKeyServiceServer(server, s)
+	identityv1.RegisterSamlServiceServer(server, s)
+	identityv1.RegisterSignOnServiceServer(server, s)
+	identityv1.RegisterBrowserServiceServer(server, s)
 	identityv1.RegisterInternalServiceServer(server, s)
 }
 
-// Run synchronizes the identity sources and purges what has ended, each on one replica at a time, until ctx ends.
+// Run synchronizes the identity sources, refreshes SAML metadata and purges what has ended, each on one replica at a time, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
 	defer jobs.Wait()
 	jobs.Go(func() { s.store.Lead(ctx, "sync-directories", s.leadSyncs) })
+	jobs.Go(func() { s.store.Every(ctx, "refresh-saml-metadata", time.Minute, s.refreshMetadata) })
 	s.store.Every(ctx, "purge-accounts", time.Minute, s.purge)
 }
 

@@ -107,8 +107,10 @@ func (s *Service) bindFault(ctx context.Context, v policy.View, source *identity
 		return "", err
 	case !v.Active(u):
 		return "the user is disabled in the directory", nil
-	case !v.CanSignIn(u):
+	case !v.Eligible(u):
 		return "the user has no permission", nil
+	case !v.MayUsePassword(u, true):
+		return ruledOutBySSO, nil
 	case lockedOut(v, u, failed, s.now()):
 		return "the account is locked", nil
 	case guess == "":

@@ -29,10 +29,21 @@ const (
 	maxEvictions = store.MaxWrites / 2
 )
 
+// An arrival is where and how a user signed in.
+type arrival struct {
+	address, node string
+	// key is the SSH key that was proved, if any.
+	key *identityv1.PublicKeyRecord
+	// provider is set after single sign-on, and bypassID in spite of it.
+	provider *identityv1.ProviderSession
+	bypassID string
+	// browser means that the token goes into a cookie.
+	browser bool
+}
+
 // openSession is where every way of signing in ends. The caller has, in the
 // same transaction, found u's credential right and u allowed to sign in.
-// key is the SSH key that was proved, or nil.
-func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, address string, key *identityv1.PublicKeyRecord) (*identityv1.CreateSessionResponse, error) {
+func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arrival) (*identityv1.CreateSessionResponse, error) {
 	id, err := uuid.NewV7() // These sort by age.
 	if err != nil {
 		return nil, err
@@ -40,20 +51,27 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, address st
 	v, now := policy.Of(tx), s.now()
 	credential, hash := token.Session.New(id.String())
 	session := &identityv1.SessionRecord{
-		Id: id.String(), TokenHash: hash, UserId: u.GetId(), Generation: u.GetSessionGeneration(), Address: address,
+		Id: id.String(), TokenHash: hash, UserId: u.GetId(), Generation: u.GetSessionGeneration(), Address: how.address,
 		CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(now.Add(sessionLifetime)),
-		TrustedDevice: key != nil, PublicKeyId: key.GetId(),
+		TrustedDevice: how.key != nil, PublicKeyId: how.key.GetId(), Browser: how.browser, Node: how.node,
+		ProviderSession: how.provider, BypassId: how.bypassID, LocalGeneration: v.Saml().GetLocalGeneration(),
 	}
 	for _, old := range surplus(v, u, now) {
 		policy.Sessions.Delete(tx, old)
 	}
 	policy.Sessions.Put(tx, session.GetId(), session)
 	policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), true, now))
-	event := signInEvent(v, u.GetTenantId(), u, address)
+	event := signInEvent(v, u.GetTenantId(), u, how.address)
 	event.Outcome, event.Reason = decisionv1.Outcome_OUTCOME_PERMIT, reason.Permitted.Name
 	event.Message = "opened session " + session.GetId()
-	if key != nil {
-		event.Message += " with the key " + key.GetFingerprint()
+	if how.key != nil {
+		event.Message += " with the key " + how.key.GetFingerprint()
+	}
+	if how.provider != nil {
+		event.Message += " by single sign-on at " + how.node
+	}
+	if how.bypassID != "" {
+		event.Message += " while single sign-on is bypassed at " + how.node
 	}
 	tx.Audit(event)
 	return &identityv1.CreateSessionResponse{Token: credential, Session: showSession(v, session, session.GetId())}, nil

@@ -20,6 +20,10 @@ import (
 // errSignIn is all that a failed sign-in is told. The audit log has the cause.
 var errSignIn = reason.SignInFailed.Errorf("the name, password or key is wrong, or the account is locked or may not sign in; try again, or ask an administrator")
 
+var errUseSSO = reason.SSOEnabled.Errorf("single sign-on is enabled, so no password or key signs in; use a browser, or run `countersign login` without -username")
+
+const ruledOutBySSO = "the status of single sign-on does not let the user sign in with a password or key"
+
 // A claim is who a sign-in says it is.
 type claim struct {
 	origin
@@ -31,6 +35,8 @@ type claim struct {
 	failuresID string
 	// bound is what the directory made of the password, if it was put there.
 	bound proof
+	// node is the gateway at which it is made, and bypassID that node's bypass of single sign-on, if any.
+	node, bypassID string
 }
 
 // CreateSession signs a user in with their password, an SSH key or both.
@@ -44,6 +50,10 @@ func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSession
 		return nil, err
 	}
 	c := s.claimOf(v, r, guard.Address(ctx))
+	node := s.nodeOf(ctx)
+	if c.node, c.bypassID = node.Name, v.BypassAt(node); v.SSOEnabled() && c.bypassID == "" {
+		return nil, errUseSSO
+	}
 	if v.Source(c.tenantID) == nil {
 		return s.signInLocal(ctx, c, r)
 	}
@@ -186,7 +196,7 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 		}
 		v, now := policy.Of(tx), s.now()
 		u := v.UserByID(c.userID)
-		if cause := obstacle(v, u, found.fault, lockedOut(v, u, failed, now)); cause != "" {
+		if cause := obstacle(v, u, cmp.Or(found.fault, ssoFault(v, u, c)), lockedOut(v, u, failed, now)); cause != "" {
 			countFailure(tx, c.failuresID, failed, now)
 			if u != nil {
 				policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), false, now))
@@ -197,7 +207,7 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 			return nil
 		}
 		failures.Delete(tx, c.failuresID)
-		response, err = s.openSession(tx, u, c.address, found.key)
+		response, err = s.openSession(tx, u, arrival{address: c.address, node: c.node, key: found.key, bypassID: c.bypassID})
 		return err
 	})
 	switch {
@@ -207,6 +217,17 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 		return nil, errSignIn
 	}
 	return response, nil
+}
+
+// ssoFault says why single sign-on rules out u's password or key, or returns "".
+func ssoFault(v policy.View, u *identityv1.UserRecord, c claim) string {
+	switch {
+	case !v.MayUsePassword(u, c.bypassID != ""):
+		return ruledOutBySSO
+	case u.GetFederated() && v.SSOInUse() && c.bound == nil:
+		return "single sign-on leaves a federated approver only the directory password"
+	}
+	return ""
 }
 
 // obstacle says, for the audit log, why u gets no session, or returns "". u may be nil.
@@ -220,7 +241,7 @@ func obstacle(v policy.View, u *identityv1.UserRecord, fault string, locked bool
 		return fault
 	case !v.Active(u):
 		return "the user is denied access"
-	case !v.CanSignIn(u):
+	case !v.Eligible(u):
 		return "the user has no permission"
 	}
 	return ""

@@ -46,6 +46,9 @@ func (s *Service) UpdateIdentitySource(ctx context.Context, r *identityv1.Update
 	if err != nil {
 		return nil, err
 	}
+	if err := checkSourceKeepsSSO(call.View, source); err != nil {
+		return nil, err
+	}
 	if source.GetSettings().GetEnabled() {
 		if err := s.testSource(ctx, source, r); err != nil {
 			return nil, err

@@ -78,7 +78,6 @@ operations:
   - name: security login publickey modify
   - name: security saml-sp create
   - name: security saml-sp delete
-  - name: security saml-sp modify
   - name: security us-eo-cybersecurity modify
   - name: security webauthn credentials delete
   - name: set

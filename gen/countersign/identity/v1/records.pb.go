@@ -588,7 +588,17 @@ type SessionRecord struct {
 	// The sign-in proved a registered key, or came from a remembered browser.
 	TrustedDevice bool `protobuf:"varint,8,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
 	// The SSH key that the sign-in proved, if any. The session ends when that is deleted.
-	PublicKeyId   string `protobuf:"bytes,9,opt,name=public_key_id,json=publicKeyId,proto3" json:"public_key_id,omitempty"`
+	PublicKeyId string `protobuf:"bytes,9,opt,name=public_key_id,json=publicKeyId,proto3" json:"public_key_id,omitempty"`
+	// The token is kept in a browser's cookie.
+	Browser bool `protobuf:"varint,30,opt,name=browser,proto3" json:"browser,omitempty"`
+	// The gateway node at which the user signed in, if any.
+	Node string `protobuf:"bytes,31,opt,name=node,proto3" json:"node,omitempty"`
+	// Set if the user signed on at the identity provider.
+	ProviderSession *ProviderSession `protobuf:"bytes,32,opt,name=provider_session,json=providerSession,proto3" json:"provider_session,omitempty"`
+	// Single sign-on's local generation at the time. A local user's session ends when that rises.
+	LocalGeneration int64 `protobuf:"varint,33,opt,name=local_generation,json=localGeneration,proto3" json:"local_generation,omitempty"`
+	// The node's bypass of single sign-on that let the user in, if any. The session ends with it.
+	BypassId      string `protobuf:"bytes,34,opt,name=bypass_id,json=bypassId,proto3" json:"bypass_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -686,6 +696,132 @@ func (x *SessionRecord) GetPublicKeyId() string {
 	return ""
 }
 
+func (x *SessionRecord) GetBrowser() bool {
+	if x != nil {
+		return x.Browser
+	}
+	return false
+}
+
+func (x *SessionRecord) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *SessionRecord) GetProviderSession() *ProviderSession {
+	if x != nil {
+		return x.ProviderSession
+	}
+	return nil
+}
+
+func (x *SessionRecord) GetLocalGeneration() int64 {
+	if x != nil {
+		return x.LocalGeneration
+	}
+	return 0
+}
+
+func (x *SessionRecord) GetBypassId() string {
+	if x != nil {
+		return x.BypassId
+	}
+	return ""
+}
+
+// Stored: a session at the identity provider, as its assertion named it.
+type ProviderSession struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The NameID's text.
+	NameId string `protobuf:"bytes,1,opt,name=name_id,json=nameId,proto3" json:"name_id,omitempty"`
+	// Its Format.
+	Format string `protobuf:"bytes,2,opt,name=format,proto3" json:"format,omitempty"`
+	// Its NameQualifier.
+	NameQualifier string `protobuf:"bytes,3,opt,name=name_qualifier,json=nameQualifier,proto3" json:"name_qualifier,omitempty"`
+	// Its SPNameQualifier.
+	SpNameQualifier string `protobuf:"bytes,4,opt,name=sp_name_qualifier,json=spNameQualifier,proto3" json:"sp_name_qualifier,omitempty"`
+	// Its SPProvidedID.
+	SpProvidedId string `protobuf:"bytes,5,opt,name=sp_provided_id,json=spProvidedId,proto3" json:"sp_provided_id,omitempty"`
+	// The SessionIndex.
+	SessionIndex  string `protobuf:"bytes,6,opt,name=session_index,json=sessionIndex,proto3" json:"session_index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProviderSession) Reset() {
+	*x = ProviderSession{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProviderSession) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProviderSession) ProtoMessage() {}
+
+func (x *ProviderSession) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProviderSession.ProtoReflect.Descriptor instead.
+func (*ProviderSession) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ProviderSession) GetNameId() string {
+	if x != nil {
+		return x.NameId
+	}
+	return ""
+}
+
+func (x *ProviderSession) GetFormat() string {
+	if x != nil {
+		return x.Format
+	}
+	return ""
+}
+
+func (x *ProviderSession) GetNameQualifier() string {
+	if x != nil {
+		return x.NameQualifier
+	}
+	return ""
+}
+
+func (x *ProviderSession) GetSpNameQualifier() string {
+	if x != nil {
+		return x.SpNameQualifier
+	}
+	return ""
+}
+
+func (x *ProviderSession) GetSpProvidedId() string {
+	if x != nil {
+		return x.SpProvidedId
+	}
+	return ""
+}
+
+func (x *ProviderSession) GetSessionIndex() string {
+	if x != nil {
+		return x.SessionIndex
+	}
+	return ""
+}
+
 // Stored: a client.
 type ClientRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -709,7 +845,7 @@ type ClientRecord struct {
 
 func (x *ClientRecord) Reset() {
 	*x = ClientRecord{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[6]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +857,7 @@ func (x *ClientRecord) String() string {
 func (*ClientRecord) ProtoMessage() {}
 
 func (x *ClientRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[6]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +870,7 @@ func (x *ClientRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ClientRecord.ProtoReflect.Descriptor instead.
 func (*ClientRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ClientRecord) GetId() string {
@@ -809,7 +945,7 @@ type SecondFactorRecord struct {
 
 func (x *SecondFactorRecord) Reset() {
 	*x = SecondFactorRecord{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -821,7 +957,7 @@ func (x *SecondFactorRecord) String() string {
 func (*SecondFactorRecord) ProtoMessage() {}
 
 func (x *SecondFactorRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -834,7 +970,7 @@ func (x *SecondFactorRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SecondFactorRecord.ProtoReflect.Descriptor instead.
 func (*SecondFactorRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SecondFactorRecord) GetSealedSeed() []byte {
@@ -909,7 +1045,7 @@ type PublicKeyRecord struct {
 
 func (x *PublicKeyRecord) Reset() {
 	*x = PublicKeyRecord{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -921,7 +1057,7 @@ func (x *PublicKeyRecord) String() string {
 func (*PublicKeyRecord) ProtoMessage() {}
 
 func (x *PublicKeyRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -934,7 +1070,7 @@ func (x *PublicKeyRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PublicKeyRecord.ProtoReflect.Descriptor instead.
 func (*PublicKeyRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PublicKeyRecord) GetId() string {
@@ -1001,7 +1137,7 @@ type SecondFactorRecord_Pending struct {
 
 func (x *SecondFactorRecord_Pending) Reset() {
 	*x = SecondFactorRecord_Pending{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1013,7 +1149,7 @@ func (x *SecondFactorRecord_Pending) String() string {
 func (*SecondFactorRecord_Pending) ProtoMessage() {}
 
 func (x *SecondFactorRecord_Pending) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[9]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1026,7 +1162,7 @@ func (x *SecondFactorRecord_Pending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SecondFactorRecord_Pending.ProtoReflect.Descriptor instead.
 func (*SecondFactorRecord_Pending) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{7, 0}
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{8, 0}
 }
 
 func (x *SecondFactorRecord_Pending) GetSealedSeed() []byte {
@@ -1107,7 +1243,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\tfederated\x18\b \x01(\bR\tfederated\x12\x1b\n" +
 	"\tsource_id\x18\t \x01(\tR\bsourceId\x12!\n" +
 	"\fdirectory_id\x18\n" +
-	" \x01(\tR\vdirectoryId\"\xd6\x02\n" +
+	" \x01(\tR\vdirectoryId\"\xa1\x04\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +
@@ -1122,7 +1258,19 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vexpire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"expireTime\x12%\n" +
 	"\x0etrusted_device\x18\b \x01(\bR\rtrustedDevice\x12\"\n" +
-	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\"\x8c\x02\n" +
+	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\x12\x18\n" +
+	"\abrowser\x18\x1e \x01(\bR\abrowser\x12\x12\n" +
+	"\x04node\x18\x1f \x01(\tR\x04node\x12S\n" +
+	"\x10provider_session\x18  \x01(\v2(.countersign.identity.v1.ProviderSessionR\x0fproviderSession\x12)\n" +
+	"\x10local_generation\x18! \x01(\x03R\x0flocalGeneration\x12\x1b\n" +
+	"\tbypass_id\x18\" \x01(\tR\bbypassId\"\xe0\x01\n" +
+	"\x0fProviderSession\x12\x17\n" +
+	"\aname_id\x18\x01 \x01(\tR\x06nameId\x12\x16\n" +
+	"\x06format\x18\x02 \x01(\tR\x06format\x12%\n" +
+	"\x0ename_qualifier\x18\x03 \x01(\tR\rnameQualifier\x12*\n" +
+	"\x11sp_name_qualifier\x18\x04 \x01(\tR\x0fspNameQualifier\x12$\n" +
+	"\x0esp_provided_id\x18\x05 \x01(\tR\fspProvidedId\x12#\n" +
+	"\rsession_index\x18\x06 \x01(\tR\fsessionIndex\"\x8c\x02\n" +
 	"\fClientRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12!\n" +
@@ -1172,7 +1320,7 @@ func file_countersign_identity_v1_records_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_records_proto_rawDescData
 }
 
-var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*TenantRecord)(nil),               // 0: countersign.identity.v1.TenantRecord
 	(*UserRecord)(nil),                 // 1: countersign.identity.v1.UserRecord
@@ -1180,32 +1328,34 @@ var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*FailuresRecord)(nil),             // 3: countersign.identity.v1.FailuresRecord
 	(*GroupRecord)(nil),                // 4: countersign.identity.v1.GroupRecord
 	(*SessionRecord)(nil),              // 5: countersign.identity.v1.SessionRecord
-	(*ClientRecord)(nil),               // 6: countersign.identity.v1.ClientRecord
-	(*SecondFactorRecord)(nil),         // 7: countersign.identity.v1.SecondFactorRecord
-	(*PublicKeyRecord)(nil),            // 8: countersign.identity.v1.PublicKeyRecord
-	(*SecondFactorRecord_Pending)(nil), // 9: countersign.identity.v1.SecondFactorRecord.Pending
-	(*timestamppb.Timestamp)(nil),      // 10: google.protobuf.Timestamp
+	(*ProviderSession)(nil),            // 6: countersign.identity.v1.ProviderSession
+	(*ClientRecord)(nil),               // 7: countersign.identity.v1.ClientRecord
+	(*SecondFactorRecord)(nil),         // 8: countersign.identity.v1.SecondFactorRecord
+	(*PublicKeyRecord)(nil),            // 9: countersign.identity.v1.PublicKeyRecord
+	(*SecondFactorRecord_Pending)(nil), // 10: countersign.identity.v1.SecondFactorRecord.Pending
+	(*timestamppb.Timestamp)(nil),      // 11: google.protobuf.Timestamp
 }
 var file_countersign_identity_v1_records_proto_depIdxs = []int32{
-	10, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
-	10, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
-	10, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
-	10, // 7: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 8: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
-	10, // 9: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
-	9,  // 10: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
-	10, // 11: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
-	10, // 12: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
-	10, // 13: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	11, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
+	11, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
+	11, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
+	6,  // 7: countersign.identity.v1.SessionRecord.provider_session:type_name -> countersign.identity.v1.ProviderSession
+	11, // 8: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 9: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
+	11, // 10: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
+	10, // 11: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
+	11, // 12: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
+	11, // 13: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 14: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_records_proto_init() }
@@ -1219,7 +1369,7 @@ func file_countersign_identity_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_records_proto_rawDesc), len(file_countersign_identity_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,233 @@
+package identity
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/outbound"
+	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/saml"
+)
+
+const (
+	// allNodes is the key of a provider that is not one node's.
+	allNodes = ""
+
+	metadataTimeout = 10 * time.Second
+	refreshEvery    = time.Hour
+	retryEvery      = 5 * time.Minute
+	expiryNotice    = 30 * 24 * time.Hour
+)
+
+// metadataURLs returns where the provider's metadata is, by node or under allNodes.
+func metadataURLs(settings *identityv1.SamlSettings, nodes []string) (map[string]string, error) {
+	urls, plain := map[string]string{}, settings.GetTls() == identityv1.SamlTls_SAML_TLS_NONE
+	if name := settings.GetFederationServiceName(); name != "" {
+		adfs := url.URL{Scheme: "https", Host: name, Path: "/FederationMetadata/2007-06/FederationMetadata.xml"}
+		if plain {
+			adfs.Scheme = "http"
+		}
+		urls[allNodes] = adfs.String()
+	}
+	for _, item := range settings.GetMetadataUrls() {
+		node, address := allNodes, item
+		if name, rest, ok := strings.Cut(item, "="); ok && api.IsNodeName(name) {
+			node, address = strings.ToLower(name), rest
+		}
+		switch u, err := url.Parse(strings.ReplaceAll(address, hostnameMark, "node")); {
+		case err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http":
+			return nil, reason.Invalid("metadata-url", "write each as https://HOST/PATH or NODE=https://HOST/PATH, without a password")
+		case u.Scheme == "http" && !plain:
+			return nil, reason.Invalid("metadata-url", "use https, or give -tls none to fetch the provider's keys unprotected")
+		case urls[node] != "":
+			return nil, reason.Invalid("metadata-url", "give one URL, or NODE=URL once for each node")
+		}
+		urls[node] = address
+	}
+	if pattern := urls[allNodes]; strings.Contains(pattern, hostnameMark) {
+		delete(urls, allNodes)
+		for _, node := range nodes {
+			urls[node] = cmp.Or(urls[node], pattern)
+		}
+	}
+	for node, address := range urls {
+		urls[node] = strings.ReplaceAll(address, hostnameMark, node)
+	}
+	return urls, nil
+}
+
+// fetchProviders returns the metadata that it could read, and an error for the rest.
+// Providers are commonly on private networks, and only the cluster names one.
+func fetchProviders(ctx context.Context, urls map[string]string, ca string) (map[string][]byte, error) {
+	client, err := outbound.AllowPrivate().Client(metadataTimeout, ca)
+	if err != nil {
+		return nil, err
+	}
+	nodes := slices.Sorted(maps.Keys(urls))
+	found, errs := make([]*saml.Provider, len(nodes)), make([]error, len(nodes))
+	var fetches sync.WaitGroup
+	for i, node := range nodes {
+		fetches.Go(func() { found[i], errs[i] = fetchProvider(ctx, client, urls[node]) })
+	}
+	fetches.Wait()
+	providers := map[string][]byte{}
+	for i, node := range nodes {
+		if errs[i] == nil {
+			providers[node] = found[i].Marshal()
+		}
+	}
+	return providers, errors.Join(errs...)
+}
+
+func fetchProvider(ctx context.Context, client *http.Client, address string) (*saml.Provider, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := client.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s answered with status %d; check the URL, which must not redirect", address, response.StatusCode)
+	}
+	data, err := io.ReadAll(io.LimitReader(response.Body, saml.MaxMetadataSize+1))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", address, err)
+	}
+	provider, err := saml.ParseMetadata(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", address, err)
+	}
+	return provider, nil
+}
+
+// providersOf returns the stored providers. Each was parsed before it was stored; one that no longer parses is not trusted.
+func providersOf(r *identityv1.SamlRecord) map[string]*saml.Provider {
+	providers := map[string]*saml.Provider{}
+	for node := range r.GetProviders() {
+		if p := providerAt(r, node); p != nil {
+			providers[node] = p
+		}
+	}
+	return providers
+}
+
+// providerAt returns the provider that a node trusts, or nil.
+func providerAt(r *identityv1.SamlRecord, node string) *saml.Provider {
+	data, own := r.GetProviders()[node]
+	if !own {
+		data = r.GetProviders()[allNodes]
+	}
+	p, err := saml.ParseMetadata(data)
+	if err != nil {
+		return nil
+	}
+	return p
+}
+
+func lastEnd(p *saml.Provider) time.Time {
+	return slices.MaxFunc(p.Certificates, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter
+}
+
+// certificateEnd returns when our signing certificate expires, if there is one.
+func certificateEnd(r *identityv1.SamlRecord) (time.Time, bool) {
+	block, _ := pem.Decode(r.GetCertificate())
+	if block == nil {
+		return time.Time{}, false
+	}
+	certificate, err := x509.ParseCertificate(block.Bytes)
+	if err != nil {
+		return time.Time{}, false
+	}
+	return certificate.NotAfter, true
+}
+
+func expiring(r *identityv1.SamlRecord, now time.Time) bool {
+	for _, p := range providersOf(r) {
+		if lastEnd(p).Sub(now) < expiryNotice {
+			return true
+		}
+	}
+	end, ok := certificateEnd(r)
+	return ok && end.Sub(now) < expiryNotice
+}
+
+// refreshMetadata fetches the providers' metadata if that is due. What cannot be
+// fetched stays as it was, and so does a provider that has turned into another.
+func (s *Service) refreshMetadata(ctx context.Context) error {
+	v, err := policy.Current(ctx, s.store)
+	if err != nil || !v.SSOInUse() {
+		return err
+	}
+	old, last := v.Saml(), policy.SamlRefreshes.Get(v.Snapshot, policy.Only)
+	urls, err := metadataURLs(old.GetSettings(), gatewayNames(v))
+	if err != nil || !refreshDue(old, last, urls, s.now()) {
+		return err
+	}
+	fetched, failure := fetchProviders(ctx, urls, old.GetSettings().GetCa())
+	next, changed := withProviders(old, fetched)
+	status := &identityv1.SamlRefreshRecord{AttemptTime: s.timestamp(), SuccessTime: s.timestamp(), Expiring: expiring(next, s.now())}
+	if failure = errors.Join(failure, changed); failure != nil {
+		status.SuccessTime, status.Error = last.GetSuccessTime(), validText(failure.Error())
+	}
+	return s.store.Update(ctx, func(tx *store.Tx) error {
+		if !proto.Equal(policy.Of(tx).Saml(), old) {
+			return nil // What was fetched is for settings that are gone.
+		}
+		policy.SamlRefreshes.Put(tx, policy.Only, status)
+		if !proto.Equal(next, old) {
+			policy.SamlSettings.Put(tx, policy.Only, next)
+			tx.Audit(&decisionv1.Event{
+				Kind: decisionv1.Event_KIND_SYSTEM, TenantId: policy.Cluster, Operation: "security saml-sp modify",
+				Message: "took new keys or endpoints from the identity provider's metadata",
+			})
+		}
+		return nil
+	})
+}
+
+func refreshDue(r *identityv1.SamlRecord, last *identityv1.SamlRefreshRecord, urls map[string]string, now time.Time) bool {
+	age := now.Sub(last.GetAttemptTime().AsTime())
+	if last.GetError() != "" {
+		return age >= retryEvery
+	}
+	isNew := func(node string) bool { return r.GetProviders()[node] == nil }
+	return age >= refreshEvery || slices.ContainsFunc(slices.Collect(maps.Keys(urls)), isNew)
+}
+
+// withProviders returns old with the fetched metadata, and an error for each that it left out.
+func withProviders(old *identityv1.SamlRecord, fetched map[string][]byte) (*identityv1.SamlRecord, error) {
+	next, known := proto.CloneOf(old), providersOf(old)
+	next.Providers = map[string][]byte{}
+	maps.Copy(next.GetProviders(), old.GetProviders())
+	var errs []error
+	for node, p := range providersOf(&identityv1.SamlRecord{Providers: fetched}) {
+		if was := known[node]; was != nil && was.EntityID != p.EntityID {
+			errs = append(errs, fmt.Errorf("the metadata now describes %q, not %q; to trust it, give its source again with -status sandbox", p.EntityID, was.EntityID))
+		} else {
+			next.Providers[node] = fetched[node]
+		}
+	}
+	return next, errors.Join(errs...)
+}
