@@ -13,7 +13,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -26,8 +25,13 @@ const patience = 3 * time.Minute
 
 // Repository returns the path of a file in the source tree.
 func Repository(path string) string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", path)
+	dir, err := filepath.Abs(".")
+	for ; err == nil && dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return filepath.Join(dir, path)
+		}
+	}
+	panic("the tests run from within the source tree")
 }
 
 // A Shell is a directory and an environment to run commands in. It is a value:
