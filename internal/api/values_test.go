@@ -24,6 +24,11 @@ func TestParametersTellPreparedRequestsApart(t *testing.T) {
 				continue
 			}
 			parameters := fmt.Sprintf("%q", m.Parameters(request))
+			for _, p := range m.Params {
+				if p.Options.GetProof() { // A proof says who asks, and is no part of the change.
+					p.holder(request).Clear(p.Descriptor())
+				}
+			}
 			if other, ok := seen[parameters]; ok && !proto.Equal(request, other) {
 				t.Errorf("%s: {%v} and {%v} are both %s", m.Path, request, other, parameters)
 				break

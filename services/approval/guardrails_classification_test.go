@@ -38,6 +38,8 @@ func unguardedRPCs() map[string]string {
 		"/countersign.identity.v1.SessionService/CreateNonce":   "it stores nothing, and proves nothing without a registered key",
 		"/countersign.gatekeeper.v1.GatekeeperService/Check":    "it is the check itself",
 		"/countersign.gatekeeper.v1.GatekeeperService/Report":   "only the client that got the permit may call it, once",
+
+		"/countersign.trust.v1.ChallengeService/AnswerChallenge": "it takes the challenged user's own code, and lifts no need for approval",
 	}
 }
 

@@ -78,7 +78,7 @@ func (w *walk) probe(m api.Method) {
 	for _, word := range []string{"own", "new"} {
 		verdict := w.try(m, word, nil, "")
 		if strings.Contains(verdict, codes.Unimplemented.String()) {
-			w.t.Logf("%s is declared, but nothing serves it", m.Path)
+			w.t.Errorf("%s is untested, because it is declared and nothing serves it", m.Path)
 			return
 		}
 		if !reachable && verdict == "" {
