@@ -61,16 +61,16 @@ func (v View) ApprovalGroup(name string) *approvalv1.ApprovalGroupRecord {
 // Rule returns the rule that protects a call, or nil. It does not ask whether approval is enabled.
 func (v View) Rule(e *catalog.Entry, call *decisionv1.Call) *approvalv1.Rule {
 	rule := ApprovalRules.Get(v.Snapshot, e.Name)
-	if rule == nil || !Protects(rule.GetQuery(), e, call) {
+	if rule == nil || !v.protects(rule.GetQuery(), e, call) {
 		return nil
 	}
 	return rule
 }
 
-// Protects reports whether a rule's query applies to a call. One that no longer parses applies to all.
-func Protects(source string, e *catalog.Entry, call *decisionv1.Call) bool {
+// protects reports whether a rule's query applies to a call. One that no longer parses applies to all.
+func (v View) protects(source string, e *catalog.Entry, call *decisionv1.Call) bool {
 	q, err := query.Parse(source)
-	return err != nil || q.Protects(e.Fields, call.GetParameters(), call.GetObject())
+	return err != nil || q.Protects(e.Fields, call.GetParameters(), call.GetObject()) || v.protectsTenant(q, e, call)
 }
 
 // Attempt names one enforcement point's use of one request ID.

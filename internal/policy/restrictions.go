@@ -7,15 +7,18 @@ import (
 	"strings"
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	optionsv1 "github.com/countersign-io/countersign/gen/countersign/options/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/catalog"
 )
+
+const trustDirectory = "security dynamic-authorization"
 
 // predefinedRules holds the query of each command or directory that is restricted in every scope.
 var predefinedRules = map[string]string{
 	"cluster peer delete":               "",
 	"event config modify":               "",
-	"security dynamic-authorization":    "",
+	trustDirectory:                      "",
 	"security login create":             "",
 	"security login delete":             "",
 	"security login modify":             "",
@@ -60,11 +63,16 @@ func (v View) Restriction(tenantID string, e *catalog.Entry, call *decisionv1.Ca
 	if !Restrictable(e) {
 		return ""
 	}
+	// Deleting a covered identity group exempts its members, so it is a change to dynamic authorization.
+	if e.Own.GetGuardRail() == optionsv1.GuardRail_GUARD_RAIL_GROUP_REMOVAL &&
+		TrustGroups.Get(v.Snapshot, Scoped(tenantID, call.GetObject()[ObjectID])) != nil {
+		return trustDirectory
+	}
 	for name := e.Name; name != ""; name = name[:max(0, strings.LastIndexByte(name, ' '))] {
-		if q, predefined := predefinedRules[name]; predefined && Protects(q, e, call) {
+		if q, predefined := predefinedRules[name]; predefined && v.protects(q, e, call) {
 			return name
 		}
-		if rule := TrustRules.Get(v.Snapshot, Scoped(tenantID, name)); rule != nil && Protects(rule.GetQuery(), e, call) {
+		if rule := TrustRules.Get(v.Snapshot, Scoped(tenantID, name)); rule != nil && v.protects(rule.GetQuery(), e, call) {
 			return name
 		}
 	}

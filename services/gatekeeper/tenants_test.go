@@ -47,6 +47,27 @@ func TestNoSpellingOfItsVserverTakesATenantPastARule(t *testing.T) {
 	}
 }
 
+func TestRuleSelectsATenantHoweverItOrTheClustersUserSpellsIt(t *testing.T) {
+	s := harness.Start(t)
+	s.AddUser("alice", "root_access")
+	vs0, vs1 := s.AddTenant("vs0"), s.AddTenant("vs1")
+	s.Protect("volume delete", "-vserver vs0|plain")
+	s.Protect("volume snapshot delete", "-vserver VS0")
+	s.EnableApproval(1, "root", "alice")
+	for name, want := range map[string]reason.Reason{
+		"VS0": reason.ApprovalRequired, whoIs(t, vs0).GetAccountId(): reason.ApprovalRequired, "vs1,VS0": reason.ApprovalRequired,
+		"VS1": reason.Permitted, whoIs(t, vs1).GetAccountId(): reason.Permitted,
+		"PLAIN": reason.Permitted, // No tenant has the name, so it is text.
+	} {
+		if d := s.Root().Check("volume delete", "volume", "vol1", "vserver", name); d.GetReason() != want.Name {
+			t.Errorf("-vserver %s: got %v, want %s", name, d, want.Name)
+		}
+	}
+	if d := vs0.Check("volume snapshot delete", "volume", "vol1", "snapshot", "daily"); d.GetReason() != reason.ApprovalRequired.Name {
+		t.Errorf("under a rule that has its name in capitals, the tenant got %v", d)
+	}
+}
+
 func TestRuleOnAnOwnOperationNarrowsItselfByVserver(t *testing.T) {
 	s := harness.Start(t)
 	s.AddUser("alice", "root_access")

@@ -61,3 +61,30 @@ func TestRehearsalAsksNoProviderAndTheApprovedChangeDoes(t *testing.T) {
 	bob.Approve(index)
 	harness.WantReason(t, author.enforce(0, 74), reason.WouldLockOut)
 }
+
+func TestAuthorWithASecondFactorMayBeChallengedButNotDenied(t *testing.T) {
+	s := stage{Suite: harness.Start(t), t: t}
+	root := admin{t, s.Root()}
+	app := root.EnrollTOTP()
+	harness.WantReason(t, root.enforce(51, 90), reason.WouldLockOut)
+	root.must(root.enforce(50, 90))
+
+	disable := &trustv1.Settings{State: trustv1.State_STATE_DISABLED}
+	challenge := harness.WantReason(t, root.modify(disable), reason.ChallengeRequired)
+	root.must(s.answer(root.Actor, challenge.Metadata["challenge_id"], app.Code()))
+	harness.WantReason(t, root.enforce(51, 90), reason.WouldLockOut) // Suppression would not lift the deny.
+	root.must(root.modify(disable))
+}
+
+func TestEnforcingIsRefusedUntilEnoughApproversHaveASecondFactor(t *testing.T) {
+	s := harness.Start(t)
+	root, alice, bob := admin{t, s.Root()}, s.AddUser("alice", "root_access"), s.AddUser("bob", "root_access")
+	root.EnrollTOTP()
+	alice.EnrollTOTP()
+	s.EnableApproval(1, "alice", "bob")
+	harness.WantReason(t, root.enforce(0, 90), reason.QuorumUnreachable)
+
+	bob.EnrollTOTP()
+	bob.Approve(harness.HeldAs(root.enforce(0, 90)))
+	root.must(root.enforce(0, 90))
+}
