@@ -53,34 +53,11 @@ func (s *Service) VerifyPassphrase(ctx context.Context, guess string, attempt *d
 	if attempt.GetKind() == decisionv1.Event_KIND_RECOVERY {
 		id = hostPassphraseFailures
 	}
-	var hash string
-	err := s.store.Update(ctx, func(tx *store.Tx) error {
-		failed, err := failures.Get(ctx, tx, id)
-		if err != nil {
-			return err
-		}
-		if wait := lockRemaining(failed, s.now()); wait > 0 {
-			return reason.RateLimited.Errorf("too many wrong provisioning passphrases were given").RetryAfter(wait)
-		}
-		countFailure(tx, id, failed, s.now())
-		stored, err := passphrases.Get(ctx, tx, policy.Only)
-		hash = stored.GetHash()
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	right, err := s.hasher.Verify(ctx, guess, hash)
-	if err != nil {
-		return err
-	}
-	if !right {
+	right, err := s.verifyCounted(ctx, id, guess, passphrases, policy.Only, "too many wrong provisioning passphrases were given")
+	if err == nil && !right {
 		return s.refusePassphrase(ctx, attempt)
 	}
-	return s.store.Update(ctx, func(tx *store.Tx) error {
-		failures.Delete(tx, id)
-		return nil
-	})
+	return err
 }
 
 // refusePassphrase audits a wrong passphrase, even if whoever gave it has hung up.

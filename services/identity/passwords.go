@@ -74,34 +74,44 @@ func (s *Service) confirmPassword(ctx context.Context, call *guard.Call, guess s
 	if guess == "" {
 		return reason.Invalid("current-password", "give your present password to change it")
 	}
-	id := sessionFailures + call.GetSubject().GetSessionId()
+	right, err := s.verifyCounted(ctx, sessionFailures+call.GetSubject().GetSessionId(), guess, passwords, call.User.GetId(),
+		"this session has given too many wrong passwords")
+	if err == nil && !right {
+		return reason.WrongPassword.Errorf("the present password is wrong; if you have forgotten it, ask an administrator to set a new one")
+	}
+	return err
+}
+
+// verifyCounted reports whether guess is the secret that hashes has under hashID.
+//
+// The guess is counted under failuresID before it is judged, so neither replicas
+// nor a dropped call give a free one, and a right one ends the run. While the
+// run is locked, every guess gets reason.RateLimited with the message tooMany.
+func (s *Service) verifyCounted(ctx context.Context, failuresID, guess string,
+	hashes store.Collection[*identityv1.PasswordRecord], hashID, tooMany string,
+) (bool, error) {
+	var stored *identityv1.PasswordRecord
 	err := s.store.Update(ctx, func(tx *store.Tx) error {
-		failed, err := failures.Get(ctx, tx, id)
+		failed, err := failures.Get(ctx, tx, failuresID)
 		if err != nil {
 			return err
 		}
 		if wait := lockRemaining(failed, s.now()); wait > 0 {
-			return reason.RateLimited.Errorf("this session has given too many wrong passwords").RetryAfter(wait)
+			return reason.RateLimited.Errorf("%s", tooMany).RetryAfter(wait)
 		}
-		countFailure(tx, id, failed, s.now())
-		return nil
+		countFailure(tx, failuresID, failed, s.now())
+		stored, err = hashes.Get(ctx, tx, hashID)
+		return err
 	})
 	if err != nil {
-		return err
+		return false, err
 	}
-	stored, err := passwords.Get(ctx, s.store, call.User.GetId())
-	if err != nil {
-		return err
+	if right, err := s.hasher.Verify(ctx, guess, stored.GetHash()); err != nil || !right {
+		return false, err
 	}
-	right, err := s.hasher.Verify(ctx, guess, stored.GetHash())
-	if err != nil {
-		return err
-	}
-	if !right {
-		return reason.WrongPassword.Errorf("the present password is wrong; if you have forgotten it, ask an administrator to set a new one")
-	}
-	return s.store.Update(ctx, func(tx *store.Tx) error {
-		failures.Delete(tx, id)
+	err = s.store.Update(ctx, func(tx *store.Tx) error {
+		failures.Delete(tx, failuresID)
 		return nil
 	})
+	return err == nil, err
 }
