@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"iter"
 	"strings"
 
@@ -65,6 +66,15 @@ func (v View) FederatedUsers(tenantID string) iter.Seq2[string, *identityv1.User
 // UserByDirectoryID returns the tenant's user with this ID in the tenant's present source, or nil.
 func (v View) UserByDirectoryID(tenantID, directoryID string) *identityv1.UserRecord {
 	return Users.Find(v.Snapshot, entryKey(tenantID, v.SourceID(tenantID), directoryID))
+}
+
+// Person returns the cluster's record of the directory entry that u stands for, or else u, which may be nil.
+// An entry has a record in each tenant that it can sign in to, and one password opens them all.
+func (v View) Person(u *identityv1.UserRecord) *identityv1.UserRecord {
+	if !u.GetFederated() {
+		return u
+	}
+	return cmp.Or(v.UserByDirectoryID(Cluster, u.GetDirectoryId()), u)
 }
 
 // UserByDirectoryName returns the tenant's one federated user with this name, or nil.

@@ -14,7 +14,7 @@ import (
 // covers reports whether r is a request for this call, by a user who may use it.
 func covers(r *approvalv1.RequestRecord, h hold, e *catalog.Entry, call *decisionv1.Call) bool {
 	by := call.GetSubject()
-	if !mayUse(r, by.GetTenantId(), by.GetUserId()) || h.guardRail && by.GetUserId() != r.GetRequester().GetUserId() {
+	if !mayUse(h.view, r, by.GetTenantId(), by.GetUserId()) || h.guardRail && by.GetUserId() != r.GetRequester().GetUserId() {
 		return false
 	}
 	if isExact(r) {
@@ -40,7 +40,7 @@ func samePoint(a, b *decisionv1.EnforcementPoint) bool {
 }
 
 // mayUse reports whether a user who has the operation's permissions may use r.
-func mayUse(r *approvalv1.RequestRecord, tenantID, userID string) bool {
+func mayUse(v policy.View, r *approvalv1.RequestRecord, tenantID, userID string) bool {
 	switch {
 	case tenantID != r.GetRequester().GetTenantId():
 		return false
@@ -50,7 +50,7 @@ func mayUse(r *approvalv1.RequestRecord, tenantID, userID string) bool {
 		return slices.ContainsFunc(r.GetUsersPermitted(), func(u *approvalv1.UserRef) bool { return u.GetId() == userID })
 	default:
 		// Whoever uses a pattern request chooses the call, so their own vote would be no second opinion.
-		return isExact(r) || !hasApproved(r, userID)
+		return isExact(r) || !hasApproved(r, userID) && !hasApproved(r, v.Person(v.UserByID(userID)).GetId())
 	}
 }
 
@@ -61,5 +61,5 @@ func maySee(v policy.View, r *approvalv1.RequestRecord, user *identityv1.UserRec
 	}
 	rights := v.Rights(user)
 	return user.GetId() == r.GetRequester().GetUserId() || rights.Has(catalog.RootAccess) || holdOf(v, r).counts(user) ||
-		!rights.ReadOnly && rights.Has(v.PermissionsFor(r.GetOperation())...) && mayUse(r, user.GetTenantId(), user.GetId())
+		!rights.ReadOnly && rights.Has(v.PermissionsFor(r.GetOperation())...) && mayUse(v, r, user.GetTenantId(), user.GetId())
 }

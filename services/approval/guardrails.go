@@ -148,7 +148,7 @@ func (c change) concernsCluster() bool {
 	return scope == nil || scope.GetId() == policy.Cluster
 }
 
-func (c change) byApprover() bool { return c.IsApprover(c.UserByID(c.by.GetUserId())) }
+func (c change) byApprover() bool { return c.IsApprover(c.Person(c.UserByID(c.by.GetUserId()))) }
 
 // approversDependOn reports whether the group makes anyone an approver, or has one as a member.
 func (c change) approversDependOn(group *identityv1.GroupRecord) bool {

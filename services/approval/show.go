@@ -31,7 +31,7 @@ func show(v policy.View, r *approvalv1.RequestRecord, now time.Time) *approvalv1
 		shown.PendingApprovers = int32(h.missing(r.GetApprovals()))
 	}
 	for _, u := range v.AllApprovers() {
-		if u.GetId() != r.GetRequester().GetUserId() && h.counts(u) && v.CanSignIn(u) {
+		if u.GetId() != r.GetRequester().GetUserId() && !mayHaveAsked(v, r, u) && h.counts(u) && v.CanSignIn(u) {
 			shown.PotentialApprovers = append(shown.PotentialApprovers, v.UserName(u))
 		}
 	}

@@ -26,6 +26,10 @@ func approve(v policy.View, r *approvalv1.RequestRecord, b ballot) error {
 	if err := mayVote(h, r, b, pending); err != nil {
 		return err
 	}
+	if mayHaveAsked(v, r, b.voter) {
+		return reason.OwnRequest.Errorf("request %d is from your own account in a tenant, or from one that is gone and may have been yours; "+
+			"another approver must vote on it, or you can delete it", r.GetIndex())
+	}
 	dropLapsedVotes(h, r)
 	// Votes can be enough without a new one, once the rule asks for fewer. Voting again then settles it.
 	if !hasApproved(r, b.voter.GetId()) {
@@ -64,6 +68,16 @@ func mayVote(h hold, r *approvalv1.RequestRecord, b ballot, states ...approvalv1
 		return reason.RequestNotPending.Errorf("request %d is already %s", r.GetIndex(), stateWord(state))
 	}
 	return nil
+}
+
+// mayHaveAsked reports whether a cluster user may be r's requester under a tenant's
+// record. A record that is gone no longer says whose it was, and doubt protects.
+func mayHaveAsked(v policy.View, r *approvalv1.RequestRecord, u *identityv1.UserRecord) bool {
+	if !u.GetFederated() || r.GetRequester().GetTenantId() == policy.Cluster {
+		return false
+	}
+	requester := v.UserByID(r.GetRequester().GetUserId())
+	return requester == nil || v.Person(requester).GetId() == u.GetId()
 }
 
 // mayDelete reports why the user cannot delete r, if so.
