@@ -10,6 +10,8 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"path"
+	"strings"
 
 	"filippo.io/age"
 	"golang.org/x/text/unicode/norm"
@@ -17,6 +19,7 @@ import (
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // maxPlainBytes bounds a clear file, whose size nothing vouches for until it has been read.
@@ -43,6 +46,9 @@ func Open(file io.ReaderAt, size int64, passphrase string) (*Package, error) {
 	if err != nil {
 		return nil, damaged(err)
 	}
+	if err := checkNames(archive); err != nil {
+		return nil, damaged(err)
+	}
 	identity, err := age.NewScryptIdentity(norm.NFKC.String(passphrase))
 	if err != nil {
 		return nil, ErrWrongPassphrase
@@ -60,6 +66,19 @@ func Open(file io.ReaderAt, size int64, passphrase string) (*Package, error) {
 		}
 	}
 	return p, nil
+}
+
+// checkNames refuses two files that would be unpacked as one, since only one of them would be verified.
+func checkNames(archive *zip.Reader) error {
+	seen := map[string]bool{}
+	for _, file := range archive.File {
+		name := strings.ToLower(path.Clean("/" + strings.ReplaceAll(file.Name, `\`, "/")))
+		if seen[name] {
+			return fmt.Errorf("it has %s twice", text.Excerpt(file.Name))
+		}
+		seen[name] = true
+	}
+	return nil
 }
 
 // State yields the stored keys. An error ends it.
