@@ -24,6 +24,8 @@ func TestFederation(t *testing.T) {
 		"DisablingStopsTrafficAndKeepsSessions":           disablingStopsTrafficAndKeepsSessions,
 		"BindFormatOutlivesTheServiceAccount":             bindFormatOutlivesTheServiceAccount,
 		"GuardRailsHoldTheSourceAndImports":               guardRailsHoldTheSourceAndImports,
+		"ApproverIsOnePersonInEveryTenant":                approverIsOnePersonInEveryTenant,
+		"ConnectionTestsAreThrottledAsGuesses":            connectionTestsAreThrottledAsGuesses,
 		"TenantSeesOnlyWhatItImports":                     tenantSeesOnlyWhatItImports,
 		"TenantUsesItsOwnSource":                          tenantUsesItsOwnSource,
 		"CommandsSetUpFederationAndShowItsFailure":        commandsSetUpFederationAndShowItsFailure,
@@ -38,5 +40,6 @@ func TestFederation(t *testing.T) {
 			}
 		})
 	}
+	t.Run("UserLimitHoldsUpNoRevocation", func(t *testing.T) { userLimitHoldsUpNoRevocation(t, openLDAP) })
 	t.Run("AnotherDirectoryInheritsNothingByName", func(t *testing.T) { anotherDirectoryInheritsNothingByName(t, openLDAP, samba) })
 }

@@ -19,6 +19,10 @@ const (
 	directoryTimeout = 5 * time.Second
 	testTimeout      = 20 * time.Second
 
+	// A tenant chooses its server, whose answers take memory that all tenants share.
+	maxTenantBytes       = 64 << 20
+	maxTenantMemberships = 1_000_000
+
 	// bindPasswordLabel is followed by the source's ID.
 	bindPasswordLabel = "identity-source/"
 )
@@ -37,20 +41,20 @@ var (
 	}
 )
 
-// open returns a source's directory without connecting to it. A tenant's obeys the outbound rule.
+// open returns a source's directory without connecting to it. A tenant's obeys the outbound rule and the limits.
 func (s *Service) open(source *identityv1.IdentitySourceRecord) (*ldap.Directory, error) {
 	password, err := s.key.Open(bindPasswordLabel+source.GetId(), source.GetSealedPassword())
 	if err != nil {
 		return nil, err
 	}
-	reach := outbound.AllowPrivate()
+	reach, limits := outbound.AllowPrivate(), ldap.Limits{}
 	if source.GetId() != policy.Cluster {
-		reach = s.outbound
+		reach, limits = s.outbound, ldap.Limits{Bytes: maxTenantBytes, Memberships: maxTenantMemberships}
 	}
 	settings := source.GetSettings()
 	dir, err := ldap.New(ldap.Config{
 		Type: sourceTypes[settings.GetType()], Hostname: settings.GetHostname(), Port: int(portOf(settings)),
-		TLS: tlsModes[tlsOf(settings)], CA: settings.GetCa(), Dialer: reach.Dialer(),
+		TLS: tlsModes[tlsOf(settings)], CA: settings.GetCa(), Dialer: reach.Dialer(), Limits: limits,
 		Username: settings.GetUsername(), Password: string(password), BindFormat: settings.GetBindUsernameFormat(),
 		UserBaseDN: settings.GetUserBaseDn(), GroupBaseDN: settings.GetGroupBaseDn(),
 		Attributes: ldap.Attributes{
@@ -75,13 +79,29 @@ func (s *Service) testSource(ctx context.Context, source *identityv1.IdentitySou
 	}
 	ctx, cancel := context.WithTimeout(ctx, testTimeout)
 	defer cancel()
-	err = dir.Test(ctx, r.GetTestUsername(), r.GetTestPassword())
+	err = s.asGuess(ctx, func() error { return dir.Test(ctx, r.GetTestUsername(), r.GetTestPassword()) })
 	if failure, ok := errors.AsType[*ldap.Error](err); ok {
 		stage := string(failure.Stage)
 		return reason.DirectoryTestFailed.Errorf("the test failed at the stage %q, and nothing was saved: %s", stage, validText(err.Error())).
 			With(reason.KeyStage, stage)
 	}
 	return err
+}
+
+// asGuess throttles a connection test as it does a sign-in, since a test tells
+// whether a password is right, for any account of the directory.
+func (s *Service) asGuess(ctx context.Context, test func() error) error {
+	from := origin{networkOf(guard.Address(ctx)), "source-test/" + guard.From(ctx).TenantID()}
+	return s.turns.take(ctx, from.name, func() error {
+		if err := s.throttle.admit(from, s.now()); err != nil {
+			return err
+		}
+		err := test()
+		if failure, ok := errors.AsType[*ldap.Error](err); ok && (failure.Stage == ldap.StageBind || failure.Stage == ldap.StageTestUser) {
+			s.throttle.charge(from, s.now())
+		}
+		return err
+	})
 }
 
 func checkSource(source *identityv1.IdentitySourceRecord, r sourceChange) error {

@@ -77,8 +77,8 @@ func (s *Service) applyEntry(tx *store.Tx, sourceID string, c entryChange) (bool
 	case c.entry == nil:
 		eraseUser(tx, present.GetId())
 		return true, nil
-	case present == nil && policy.Users.Len(v.Snapshot) >= maxUsers:
-		return false, reason.LimitReached.Errorf("there may be %d users; narrow the user base DN", maxUsers)
+	case present == nil && policy.Users.Len(v.Snapshot) >= userLimit(sourceID):
+		return false, reason.LimitReached.Errorf("there may be %d users; narrow the user base DN", userLimit(sourceID))
 	}
 	u := withEntry(cmp.Or(proto.CloneOf(present), &identityv1.UserRecord{
 		Id: uuid.NewString(), TenantId: c.tenantID, Federated: true, SourceId: sourceID, CreateTime: s.timestamp(),
@@ -88,6 +88,15 @@ func (s *Service) applyEntry(tx *store.Tx, sourceID string, c entryChange) (bool
 	}
 	policy.Users.Put(tx, u.GetId(), u)
 	return true, nil
+}
+
+// userLimit returns how many users the installation may have before a source adds
+// no more. It leaves room that no tenant's directory can take from the cluster.
+func userLimit(sourceID string) int {
+	if sourceID == policy.Cluster {
+		return maxUsers
+	}
+	return maxUsers * 3 / 4
 }
 
 // checkLocal refuses a change to what the directory owns.

@@ -84,9 +84,11 @@ func (y *syncer) run(ctx context.Context) error {
 	if err := checkPlausible(before, y.source.GetId(), found); err != nil {
 		return err
 	}
-	for writes := y.plan(before, found); len(writes) > 0; {
-		if writes, err = y.writeBatch(ctx, writes); err != nil {
-			return err
+	for _, writes := range y.plan(before, found) {
+		for len(writes) > 0 {
+			if writes, err = y.writeBatch(ctx, writes); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -31,8 +31,9 @@ func checkPlausible(v policy.View, sourceID string, found *ldap.Listing) error {
 }
 
 // plan returns the writes that bring the source's tenants from before to what
-// was found. Additions come last, so that a limit on them delays no revocation.
-func (y *syncer) plan(before policy.View, found *ldap.Listing) []syncWrite {
+// was found, in stages that must share no transaction. Additions come last, so
+// that a limit on them undoes no revocation.
+func (y *syncer) plan(before policy.View, found *ldap.Listing) [][]syncWrite {
 	listed := make(map[string]bool, len(found.Users))
 	for i := range found.Users {
 		listed[found.Users[i].ID] = true
@@ -59,7 +60,7 @@ func (y *syncer) plan(before policy.View, found *ldap.Listing) []syncWrite {
 	if y.source.GetId() == policy.Cluster {
 		groups = groupWrites(before, found.Groups)
 	}
-	return slices.Concat(known, groups, added)
+	return [][]syncWrite{slices.Concat(known, groups), added}
 }
 
 // tenantsOf returns the source's owner, and the other tenants that have or may get users from it.

@@ -91,7 +91,7 @@ func (d *Directory) as(ctx context.Context, name, password string, fn func(sessi
 	defer context.AfterFunc(ctx, hangUp)()
 	keepOpen := context.AfterFunc(connecting, hangUp)
 
-	conn, err := d.secure(raw)
+	conn, err := d.secure(&meteredConn{Conn: raw, limit: d.config.Limits.Bytes})
 	if conn != nil {
 		defer conn.Close()
 	}

@@ -17,6 +17,7 @@ import (
 type fake struct {
 	answer func(search) reply
 	binds  atomic.Int32
+	limits ldap.Limits
 }
 
 type search struct {
@@ -47,7 +48,7 @@ func (f *fake) directory(t *testing.T, kind ldap.Type) *ldap.Directory {
 		}
 	}()
 	d, err := ldap.New(ldap.Config{
-		Type: kind, Hostname: "127.0.0.1", Port: listener.Addr().(*net.TCPAddr).Port, TLS: ldap.NoTLS,
+		Type: kind, Hostname: "127.0.0.1", Port: listener.Addr().(*net.TCPAddr).Port, TLS: ldap.NoTLS, Limits: f.limits,
 		Username: "reader", Password: "secret", UserBaseDN: "dc=test", GroupBaseDN: "dc=test", BindFormat: "[USERNAME]@test",
 	})
 	if err != nil {

@@ -57,6 +57,7 @@ type Config struct {
 	// CA holds the only PEM certificates to trust. If it is empty, the system's are.
 	CA     string
 	Dialer *net.Dialer
+	Limits Limits
 
 	// Username and Password are the service account's.
 	Username, Password      string

@@ -109,6 +109,22 @@ func TestReadThatIsCutShortReturnsNothing(t *testing.T) {
 	}
 }
 
+func TestReadBeyondALimitReturnsNothing(t *testing.T) {
+	inOne := attributes{"memberOf": {"cn=inner,dc=test"}}
+	users := []*goldap.Entry{adEntry(1, "a", inOne), adEntry(2, strings.Repeat("b", 5000), inOne)}
+	groups := []*goldap.Entry{adEntry(3, "inner", attributes{"memberOf": {"cn=outer,dc=test"}}), adEntry(4, "outer", nil)}
+	for limits, refusal := range map[ldap.Limits]string{
+		{Bytes: 20_000, Memberships: 4}: "", {Bytes: 5000}: "5000 bytes", {Memberships: 3}: "3 memberships",
+	} {
+		f := serving(users, groups)
+		f.limits = limits
+		listing, err := f.directory(t, ldap.ActiveDirectory).Read(t.Context(), func(int, int) {})
+		if (listing == nil) != (refusal != "") || !strings.Contains(fmt.Sprint(err), refusal) {
+			t.Errorf("with %+v: a listing: %t, and the error %v", limits, listing != nil, err)
+		}
+	}
+}
+
 func TestDroppedConnectionDoesNotSpoilTheNextCall(t *testing.T) {
 	drop := true
 	d := (&fake{answer: func(search) reply {

@@ -11,7 +11,7 @@ import (
 // Read returns every user and group that has a name and an ID, or an error. It
 // calls progress now and then, on the caller's goroutine.
 func (d *Directory) Read(ctx context.Context, progress func(users, groups int)) (*Listing, error) {
-	listing, g := &Listing{}, newGraph(d.schema)
+	listing, g, memberships := &Listing{}, newGraph(d.schema), 0
 	err := d.asService(ctx, func(s session) error {
 		attributes := slices.Concat(d.schema.groupAttributes(), d.schema.memberAttributes())
 		err := s.search(d.config.GroupBaseDN, d.schema.groupFilter, attributes, func(e *goldap.Entry) error {
@@ -30,9 +30,9 @@ func (d *Directory) Read(ctx context.Context, progress func(users, groups int)) 
 			}
 			if user, ok := d.schema.user(e); ok {
 				user.GroupIDs = g.groupsOf(user, e)
-				listing.Users = append(listing.Users, user)
+				listing.Users, memberships = append(listing.Users, user), memberships+len(user.GroupIDs)
 			}
-			return nil
+			return d.config.Limits.checkMemberships(memberships)
 		})
 	})
 	if err != nil {
