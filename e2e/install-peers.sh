@@ -6,6 +6,8 @@ set -euo pipefail
 peers=(
   curl:curl
   jq:jq
+  unzip:unzip
+  chpasswd:passwd
   oathtool:oathtool
   php:php-cli
   '/usr/lib/php/*/mbstring.so:php-mbstring'

@@ -57,6 +57,9 @@ func (in *invocation) change(ctx context.Context, m api.Method) error {
 	default:
 		fmt.Fprintln(in.Stdout, "Done.")
 	}
+	if step, ok := response.(interface{ GetNextStep() string }); ok {
+		fmt.Fprintf(in.Stdout, "Next, %s.\n", text.Escape(step.GetNextStep()))
+	}
 	for _, p := range api.Fields(m.Descriptor.Output()) {
 		if value := p.Text(response); p.Options.GetSecret() && value != "" {
 			fmt.Fprintf(in.Stdout, "%s: %s\n", label(p.Name), text.Escape(value))

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
@@ -66,22 +67,28 @@ func (c credential) serverOptions() []grpc.ServerOption {
 // dial returns a connection that takes turns among the replicas of service. It
 // does not wait for them, so services can start in any order.
 func (c credential) dial(service string, addresses []string) (*grpc.ClientConn, error) {
+	name := func(string) string { return pki.ServiceHost(service) }
+	return dialReplicas(service+"-addr", service, addresses, pki.ClientCredentials(c.pair, c.roots, service), name)
+}
+
+// dialReplicas expects at each address a certificate for name(address).
+func dialReplicas(flag, service string, addresses []string, tls credentials.TransportCredentials, name func(string) string) (*grpc.ClientConn, error) {
 	if len(addresses) == 0 {
-		return nil, fmt.Errorf("say where the %s service listens with --%s-addr HOST:PORT", service, service)
+		return nil, fmt.Errorf("say where the %s service listens with --%s HOST:PORT", service, flag)
 	}
 	var state resolver.State
 	for _, address := range addresses {
 		if _, port, err := net.SplitHostPort(address); err != nil || port == "" {
-			return nil, fmt.Errorf("--%s-addr: %q is not HOST:PORT", service, address)
+			return nil, fmt.Errorf("--%s: %q is not HOST:PORT", flag, address)
 		}
-		state.Endpoints = append(state.Endpoints, resolver.Endpoint{Addresses: []resolver.Address{{Addr: address}}})
+		state.Endpoints = append(state.Endpoints, resolver.Endpoint{Addresses: []resolver.Address{{Addr: address, ServerName: name(address)}}})
 	}
 	replicas := manual.NewBuilderWithScheme("replicas")
 	replicas.InitialState(state)
 	return grpc.NewClient("replicas:///"+pki.ServiceHost(service),
 		grpc.WithResolvers(replicas),
 		grpc.WithNoProxy(),
-		grpc.WithTransportCredentials(pki.ClientCredentials(c.pair, c.roots, service)),
+		grpc.WithTransportCredentials(tls),
 		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"round_robin": {}}]}`),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 5 * time.Second, PermitWithoutStream: true}),

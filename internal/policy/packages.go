@@ -3,6 +3,8 @@ package policy
 import (
 	"cmp"
 
+	"google.golang.org/protobuf/proto"
+
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/store"
@@ -22,4 +24,11 @@ func (v View) packageAlert(tenantID string) string {
 		return ""
 	}
 	return because + "; get a new package with `security recovery-package download`"
+}
+
+// WantNewPackage raises the reminder until a package that is newer than tx has been downloaded.
+func WantNewPackage(tx *store.Tx, because string) {
+	record := proto.CloneOf(Of(tx).Package())
+	record.OutdatedRevision, record.OutdatedBecause = record.GetLastRevision(), because
+	Packages.Put(tx, Only, record)
 }

@@ -15,7 +15,7 @@ func Tables() []store.Table {
 	return []store.Table{
 		Tenants, Users, Groups, Clients, Sessions, Histories,
 		IdentitySources, Syncs, DirectoryGroups,
-		Packages,
+		Packages, Nodes, PasswordChanges,
 		SamlSettings, SamlRefreshes, Gateways,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,

@@ -18,6 +18,10 @@ var (
 	NoSecondFactor = Reason{"NO_SECOND_FACTOR", codes.FailedPrecondition}
 	// WrongPassphrase means the provisioning passphrase is wrong.
 	WrongPassphrase = Reason{"WRONG_PASSPHRASE", codes.PermissionDenied}
+	// PackageRequired means that a recovery package must be downloaded first.
+	PackageRequired = Reason{"PACKAGE_REQUIRED", codes.FailedPrecondition}
+	// WrongStep means that the change of console passwords is not at the step that the call belongs to.
+	WrongStep = Reason{"WRONG_STEP", codes.FailedPrecondition}
 	// Federated means the user or group is managed in the directory.
 	Federated = Reason{"FEDERATED", codes.FailedPrecondition}
 	// NoIdentitySource means the call needs an identity source that is enabled, or the tenant's own.

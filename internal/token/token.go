@@ -19,6 +19,8 @@ type Kind string
 const (
 	Session Kind = "css_"
 	APIKey  Kind = "csk_"
+	Join    Kind = "csj_"
+	Agent   Kind = "csa_"
 )
 
 // New returns a token for the record with this ID, and the hash to store in it.

@@ -26,6 +26,16 @@ func unguardedRPCs() map[string]string {
 		"/countersign.identity.v1.SignOnService/BeginSignOn":      "it proves nothing without the provider's assertion",
 		"/countersign.identity.v1.SignOnService/RedeemSignOn":     "it takes the code of the account's own sign-on",
 
+		"security node create":           "its token reaches only the new node's own password",
+		"security node delete":           "the node keeps its password, and the packages that were downloaded keep it too",
+		"security node password start":   "the new passwords leave only in an approved download",
+		"security node password confirm": "it follows an approved download of the new passwords",
+		"security node password retry":   "it repeats what was confirmed",
+
+		"/countersign.identity.v1.AgentService/JoinNode":        "it takes the node's one-time token",
+		"/countersign.identity.v1.AgentService/FollowPasswords": "it gives an agent only its own node's confirmed password",
+		"/countersign.identity.v1.AgentService/ReportPassword":  "it concerns only the agent's own node",
+
 		"security identity-source test": "it stores nothing, and sends the stored password only where it is sent anyway",
 		"security identity-source sync": "it only brings forward what the periodic synchronization does",
 

@@ -22,6 +22,7 @@ import (
 	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/identity/nodes"
 	"github.com/countersign-io/countersign/services/identity/password"
 )
 
@@ -53,17 +54,20 @@ type Service struct {
 	turns    turns
 	node     api.Node
 	visits   *visits
+	nodes    *nodes.Service
 
 	packageCost int
 }
 
 // New returns a Service. Call Bootstrap before serving it.
 func New(c Config) *Service {
-	return &Service{
+	s := &Service{
 		store: c.Store, key: c.Key, now: c.Now, log: c.Log, outbound: c.Outbound,
 		hasher: password.NewHasher(c.PasswordCost), throttle: newThrottle(), packageCost: c.PackageCost,
 		node: c.Node, visits: newVisits(),
 	}
+	s.nodes = nodes.New(nodes.Config{Store: c.Store, Key: c.Key, Now: c.Now, VerifyPassphrase: s.VerifyPassphrase})
+	return s
 }
 
 // Register adds the service's RPCs to a server that has the guard in front of it.
@@ -81,12 +85,15 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterSignOnServiceServer(server, s)
 	identityv1.RegisterBrowserServiceServer(server, s)
 	identityv1.RegisterInternalServiceServer(server, s)
+	s.nodes.Register(server)
 }
 
-// Run synchronizes the identity sources, refreshes SAML metadata and purges what has ended, each on one replica at a time, until ctx ends.
+// Run synchronizes the identity sources, refreshes SAML metadata, changes node passwords and purges
+// what has ended, each on one replica at a time, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
 	defer jobs.Wait()
+	jobs.Go(func() { s.nodes.Run(ctx) })
 	jobs.Go(func() { s.store.Lead(ctx, "sync-directories", s.leadSyncs) })
 	jobs.Go(func() { s.store.Every(ctx, "refresh-saml-metadata", time.Minute, s.refreshMetadata) })
 	s.store.Every(ctx, "purge-accounts", time.Minute, s.purge)

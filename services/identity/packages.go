@@ -61,8 +61,16 @@ func (s *Service) DownloadRecoveryPackage(r *identityv1.DownloadRecoveryPackageR
 
 func (s *Service) sendPackage(stream packageStream, passphrase string, revision int32) error {
 	ctx := stream.Context()
+	v, err := policy.Current(ctx, s.store)
+	if err != nil {
+		return err
+	}
+	nodes, err := s.nodes.Packaged(v)
+	if err != nil {
+		return err
+	}
 	contents := recovery.Contents{
-		Cluster: guard.From(ctx).View.Tenant(policy.Cluster).GetName(), Revision: revision, Time: s.now(),
+		Cluster: v.Tenant(policy.Cluster).GetName(), Revision: revision, Time: s.now(), Nodes: nodes,
 		SealingKey: s.key.Marshal(), WorkFactor: s.packageCost,
 		// No session or permit outlives a restore, and the passphrase is not in the package even as a hash.
 		State: s.store.Export(ctx, policy.Sessions, policy.Permits, passphrases),
@@ -87,13 +95,6 @@ func (s *Service) noteDownload(tx *store.Tx, revision int32, username string) {
 	policy.Packages.Put(tx, policy.Only, record)
 }
 
-// wantNewPackage raises the reminder until a package that is newer than tx has been downloaded.
-func wantNewPackage(tx *store.Tx, because string) {
-	record := proto.CloneOf(policy.Of(tx).Package())
-	record.OutdatedRevision, record.OutdatedBecause = record.GetLastRevision(), because
-	policy.Packages.Put(tx, policy.Only, record)
-}
-
 // A partWriter sends what is written to it.
 type partWriter struct {
 	stream   packageStream
@@ -114,6 +115,6 @@ func (s *Service) Restored(ctx context.Context, passphrase string) (func(*store.
 	hash, err := s.hasher.Hash(ctx, passphrase)
 	return func(tx *store.Tx) {
 		passphrases.Put(tx, policy.Only, &identityv1.PasswordRecord{Hash: hash})
-		wantNewPackage(tx, "the installation was restored")
+		policy.WantNewPackage(tx, "the installation was restored")
 	}, err
 }

@@ -37,7 +37,7 @@ func (s *Service) SetPassphrase(ctx context.Context, r *identityv1.SetPassphrase
 	}
 	return &emptypb.Empty{}, guard.Commit(ctx, s.store, func(tx *store.Tx, _ policy.View) error {
 		passphrases.Put(tx, policy.Only, &identityv1.PasswordRecord{Hash: hash})
-		wantNewPackage(tx, "the provisioning passphrase has changed")
+		policy.WantNewPackage(tx, "the provisioning passphrase has changed")
 		return nil
 	})
 }
