@@ -25,7 +25,7 @@ func (s site) enableWithPeer(nameID string) *rig.SAMLIdP {
 	if s.token(b, "0") != "" {
 		s.t.Fatal("the test opened a session")
 	}
-	wantPage(s.t, b.Open(logoutTestURL(s.t, page)), "Logout test passed")
+	wantPage(s.t, b.Open(link(s.t, page, "Test logout")), "Logout test passed")
 	s.root.Run(sp+"show").Want(0, idp.MetadataURL, "passed by", "-logout-result passed")
 	s.root.Run(sp + "modify -status enabled")
 	return idp
@@ -64,7 +64,9 @@ func worksFromEachSide(t *testing.T, samba rig.Directory, nameID string) {
 	cli := s.With("BROWSER=./open", "XDG_CONFIG_HOME="+s.Dir)
 	login := cli.Start("countersign login")
 	address := strings.TrimPrefix(strings.TrimSpace(s.Run("until [ -e url ]; do sleep 0.05; done; cat url").Stdout), "opened ")
-	wantPage(t, b.SignOn(address, "alice"), "signed in on the command line")
+	question := b.SignOn(address, "alice")
+	wantPage(t, question, "asks for a session as", "alice")
+	wantPage(t, b.Open(link(t, question, "Continue")), "signed in on the command line")
 	login.Await("Signed in as")
 	cli.Run(sp + "show")
 }

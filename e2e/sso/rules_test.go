@@ -145,7 +145,11 @@ func endsASignOnOnlyAsItWasBegun(t *testing.T, samba rig.Directory) {
 		begin, err := json.Marshal(map[string]any{"loopback_port": 1, "verifier_hash": new(sha256.Sum256([]byte("right")))[:]})
 		must(t, err)
 		form = byAPI(string(begin))
-		_, location := s.send(stranger, http.MethodPost, form.Action, form.Fields)
+		question, unconfirmed := s.send(stranger, http.MethodPost, form.Action, form.Fields)
+		if unconfirmed != "" {
+			t.Fatalf("the browser was sent to %s unasked", unconfirmed)
+		}
+		location := link(t, question, "Continue")
 		redeem := fmt.Sprintf(`{"code": %q, "verifier": %q}`, strings.TrimPrefix(location, "http://127.0.0.1:1/?code="), verifier)
 		post("redeemSignOn", redeem).Want(0, want)
 		post("redeemSignOn", redeem).Want(0, "SIGN_IN_FAILED")

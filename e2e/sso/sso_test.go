@@ -78,11 +78,11 @@ func wantPage(t *testing.T, page rig.Page, texts ...string) {
 	}
 }
 
-// logoutTestURL returns the link on the page of a sign-on test.
-func logoutTestURL(t *testing.T, page rig.Page) string {
+// link returns where the page's link with this text leads.
+func link(t *testing.T, page rig.Page, text string) string {
 	t.Helper()
-	wantPage(t, page, "Test logout")
-	return regexp.MustCompile(`href="([^"]+)">Test logout`).FindStringSubmatch(page.Body)[1]
+	wantPage(t, page, `">`+text+"</a>")
+	return regexp.MustCompile(`href="([^"]+)">` + text).FindStringSubmatch(page.Body)[1]
 }
 
 // token returns the browser's token for an account, or "".

@@ -198,6 +198,8 @@ func follow(w http.ResponseWriter, next *identityv1.BrowserStep) {
 	case next.GetToken() != "":
 		browser.Keep(w, next.GetAccountId(), next.GetToken())
 		redirect(w, browser.LocalPath(next.GetReturnPath()))
+	case next.GetRedirectUrl() != "" && next.GetNotice() != "":
+		writePage(w, http.StatusOK, ssoPage{Title: "Sign in on the command line?", Message: next.GetNotice(), ContinueURL: next.GetRedirectUrl()})
 	case next.GetRedirectUrl() != "":
 		redirect(w, next.GetRedirectUrl())
 	case next.GetReport() != nil:

@@ -13,6 +13,8 @@ import (
 // An ssoPage is where a sign-on, a logout or a test of either ends.
 type ssoPage struct {
 	Title, Message string
+	// ContinueURL is where the person goes if they agree with Message.
+	ContinueURL string
 	// Report is set for a test.
 	Report *identityv1.SamlTestReport
 }
@@ -25,6 +27,7 @@ var ssoTemplate = template.Must(template.New("page").Parse(`<!doctype html>
 <main>
 <h1>{{.Title}}</h1>
 {{with .Message}}<p>{{.}}</p>{{end}}
+{{with .ContinueURL}}<p><a href="{{.}}">Continue</a></p>{{end}}
 {{with .Report}}{{if .NameId}}<dl>
 <dt>NameID</dt><dd>{{.NameId}}</dd>
 <dt>User</dt><dd>{{or .Username "none"}}</dd>

@@ -7,15 +7,12 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
-	"slices"
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
-	"github.com/countersign-io/countersign/internal/text"
-	"github.com/countersign-io/countersign/services/identity/ldap"
 	"github.com/countersign-io/countersign/services/identity/saml"
 )
 
@@ -76,12 +73,22 @@ func (s *Service) FinishSignOn(ctx context.Context, r *identityv1.FinishSignOnRe
 		return nil, s.refuseSignOn(ctx, at, step.GetAccountId(), u, err)
 	}
 	step.UserId, step.ProviderSession = u.GetId(), providerSession(assertion)
-	if port := step.GetLoopbackPort(); port != 0 {
-		code := rand.Text()
-		return &identityv1.BrowserStep{RedirectUrl: fmt.Sprintf("http://127.0.0.1:%d/?code=%s", port, code)}, s.saveStep(ctx, codeStep, code, step)
+	if step.GetLoopbackPort() != 0 {
+		return s.offerCode(ctx, at, u, step)
 	}
 	opened, err := s.signOn(ctx, at, step, !r.GetWantsToken())
 	return &identityv1.BrowserStep{Token: opened.GetToken(), AccountId: step.GetAccountId(), ReturnPath: step.GetReturnPath()}, err
+}
+
+// offerCode has u confirm before a code goes to a loopback port. Anyone on a shared computer
+// can listen at one and send u the URL, and a provider that remembers u asks nothing.
+func (s *Service) offerCode(ctx context.Context, at visit, u *identityv1.UserRecord, step *identityv1.SamlStepRecord) (*identityv1.BrowserStep, error) {
+	code := rand.Text()
+	return &identityv1.BrowserStep{
+		RedirectUrl: fmt.Sprintf("http://127.0.0.1:%d/?code=%s", step.GetLoopbackPort(), code),
+		Notice: fmt.Sprintf("A program on this computer asks for a session as %s in account %s. "+
+			"Continue only if you have just run `countersign login` yourself; otherwise close this page.", at.UserName(u), step.GetAccountId()),
+	}, s.saveStep(ctx, codeStep, code, step)
 }
 
 // acceptResponse uses up a response, and the step that it answers. It makes a step for one that the provider began.
@@ -127,40 +134,6 @@ func checkFinisher(step *identityv1.SamlStepRecord, r *identityv1.FinishSignOnRe
 		return samlFault("wrong browser: another began the sign-on, or this one dropped its cookie")
 	case step.GetAccountId() == "":
 		return samlFault("unknown account: the sign-on was begun for an account that does not exist")
-	}
-	return nil
-}
-
-// userOf returns the tenant's user whom a NameID means, even with the fault for which they cannot sign on.
-func (s *Service) userOf(ctx context.Context, v policy.View, tenantID, nameID string) (*identityv1.UserRecord, error) {
-	who, onlyUPN := directoryName{name: nameID}, v.Saml().GetSettings().GetType() != identityv1.SamlType_SAML_TYPE_GENERIC
-	if id, ok := ldap.ParseID(nameID); ok {
-		who, onlyUPN = directoryName{id: id}, false
-	}
-	found, err := s.refreshUser(ctx, v, tenantID, who)
-	switch u := found.user; {
-	case err != nil:
-		return nil, err
-	case u == nil && found.outage != nil:
-		return nil, found.outage
-	case u == nil && tenantID != policy.Cluster:
-		return nil, samlFault("unknown user: nobody in a group that the tenant has imported has the NameID " + text.Excerpt(nameID))
-	case u == nil:
-		return nil, samlFault("unknown user: nobody in the directory has the NameID " + text.Excerpt(nameID))
-	case onlyUPN && text.Fold(u.GetUpn()) != text.Fold(nameID):
-		return nil, samlFault("unknown user: have the provider send an objectGUID or a UPN as the NameID, not " + text.Excerpt(nameID))
-	}
-	return found.user, checkSignOn(v, found.user)
-}
-
-func checkSignOn(v policy.View, u *identityv1.UserRecord) error {
-	switch {
-	case !v.Active(u):
-		return samlFault("disabled account: the user is disabled in the directory, or denied access")
-	case len(slices.Collect(v.Memberships(u))) == 0:
-		return samlFault("no imported group: import one of the user's groups, and give it a permission")
-	case !v.Eligible(u):
-		return samlFault("no permission: give one of the user's groups a permission")
 	}
 	return nil
 }

@@ -42,6 +42,8 @@ var ErrNoSignOn = errors.New("the provider has no sign-on endpoint for the redir
 
 // The library has these limits only as variables. Its default age of 90 seconds
 // would refuse every message of a provider whose clock is two minutes behind.
+//
+//nolint:gochecknoinits // Set at any later time, they would race with the library's other users in the process.
 func init() {
 	crewjam.MaxClockSkew = Skew
 	crewjam.MaxIssueDelay = maxAge
