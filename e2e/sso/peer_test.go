@@ -10,15 +10,22 @@ import (
 	"github.com/countersign-io/countersign/e2e/rig"
 )
 
-// enableWithPeer tests a new SimpleSAMLphp in the sandbox, and enables it.
-func (s site) enableWithPeer(nameID string) *rig.SAMLIdP {
+// sandboxWithPeer federates a new SimpleSAMLphp, which knows the node from the file sp.xml.
+func (s site) sandboxWithPeer(options rig.SAMLOptions) *rig.SAMLIdP {
 	s.t.Helper()
 	s.root.Run(sp + "modify -type generic -identifier 'urn:countersign:[HOSTNAME]'")
 	s.root.Run(sp + "metadata >sp.xml")
-	idp := rig.StartSAMLIdP(s.t, rig.SAMLOptions{NameID: nameID, SPMetadataFile: filepath.Join(s.Dir, "sp.xml")})
+	options.SPMetadataFile = filepath.Join(s.Dir, "sp.xml")
+	idp := rig.StartSAMLIdP(s.t, options)
 	s.root.Try(sp+"modify -status sandbox -metadata-url "+idp.MetadataURL).Want(failed, "-tls none")
 	s.root.Run(sp + "modify -status sandbox -tls none -metadata-url " + idp.MetadataURL)
+	return idp
+}
 
+// enableWithPeer tests a new SimpleSAMLphp in the sandbox, and enables it.
+func (s site) enableWithPeer(nameID string) *rig.SAMLIdP {
+	s.t.Helper()
+	idp := s.sandboxWithPeer(rig.SAMLOptions{NameID: nameID})
 	b := rig.NewBrowser(s.t, s.CA)
 	page := b.SignOn(testURL(s.root.Shell), "alice")
 	wantPage(s.t, page, "Sign-on test passed", "alice", "admins")

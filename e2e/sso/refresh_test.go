@@ -66,7 +66,7 @@ func followsARollOverAndKeepsTheLastCopy(t *testing.T, samba rig.Directory) {
 	for cause, document := range map[string][]byte{"malformed": []byte("<html>"), "now describes": another.Metadata()} {
 		refresh(document)
 		alice := s.signOn(s.browser(), "0", "alice")
-		alice.Run("countersign alert show").Want(0, policy.AlertSSORefreshFailure)
+		alice.Run("countersign security alert show").Want(0, policy.AlertSSORefreshFailure)
 		alice.Run(sp+"show").Want(0, cause)
 	}
 }

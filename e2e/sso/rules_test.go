@@ -18,10 +18,7 @@ import (
 func endsOnAnotherReplicaAndOnlyOnce(t *testing.T, samba rig.Directory) {
 	s := newScene(t, rig.StartSeparate(t), samba)
 	s.enable()
-	// A gateway with the same name and URL stands for the node reaching the other replica.
-	replica := s.Start("countersignd identity --data-dir keys/identity --grpc-addr 127.0.0.1:0").Ready()["grpc"]
-	gateway := "countersignd gateway --data-dir keys/gateway --grpc-addr 127.0.0.1:0 --http-addr 127.0.0.1:0 --identity-addr " + replica
-	other := s.Start(gateway + " --public-url " + s.URL).Ready()["http"]
+	gateway, other := s.startReplica()
 
 	b := s.browser()
 	request := s.begin(b, s.URL+"/?accountId=0")
@@ -94,7 +91,7 @@ func enablesOnlyWhatWasTested(t *testing.T, samba rig.Directory) {
 
 	s.enable().Want(0, "locks out", "vs0")
 	alice := s.signOn(b, "0", "alice")
-	alice.Run("countersign alert show").Want(0, "single sign-on certificate expiring")
+	alice.Run("countersign security alert show").Want(0, "single sign-on certificate expiring")
 	alice.Try(sp+"modify -identifier urn:other").Want(failed, "could lock everyone out")
 	s.Run(`curl -sS --cacert "$COUNTERSIGN_CA" "$COUNTERSIGN_URL/v1/check" -H "Authorization: Bearer `+key+
 		`" -d '{"operation": "volume show", "asserted_user": {"username": "alice"}}'`).Want(0, "OUTCOME_PERMIT")

@@ -27,10 +27,15 @@ type scene struct {
 
 func newScene(t *testing.T, suite *rig.Suite, samba rig.Directory) scene {
 	t.Helper()
-	s := scene{newSite(t, suite, samba), samltest.New(t, time.Now)}
-	must(t, os.WriteFile(filepath.Join(s.Dir, "idp.xml"), s.idp.Metadata(), 0o600))
+	return newSite(t, suite, samba).sandboxWithOwnProvider()
+}
+
+func (s site) sandboxWithOwnProvider() scene {
+	s.t.Helper()
+	idp := samltest.New(s.t, time.Now)
+	must(s.t, os.WriteFile(filepath.Join(s.Dir, "idp.xml"), idp.Metadata(), 0o600))
 	s.root.Run(sp + "modify -status sandbox -type adfs -metadata-file idp.xml")
-	return s
+	return scene{s, idp}
 }
 
 // browser returns one that follows no redirect, since the provider serves nothing.
@@ -95,7 +100,7 @@ func (s scene) signOn(b *rig.Browser, accountID, username string) rig.Shell {
 }
 
 // wantRefused posts a form, which must open no session and tell no cause.
-func (s scene) wantRefused(b *rig.Browser, form *rig.Form) {
+func (s site) wantRefused(b *rig.Browser, form *rig.Form) {
 	s.t.Helper()
 	before := s.token(b, "0")
 	wantPage(s.t, b.Submit(form), "the sign-on was refused")

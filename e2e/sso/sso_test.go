@@ -32,15 +32,21 @@ const (
 func TestSingleSignOn(t *testing.T) {
 	samba := rig.StartSamba(t)
 	for name, test := range map[string]func(*testing.T, rig.Directory){
-		"WorksFromEachSideWithAUPN":            func(t *testing.T, d rig.Directory) { worksFromEachSide(t, d, "upn") },
-		"WorksFromEachSideWithAGUID":           func(t *testing.T, d rig.Directory) { worksFromEachSide(t, d, "guid") },
-		"IsRepairedWhileTheProviderIsDown":     isRepairedWhileTheProviderIsDown,
-		"EndsOnAnotherReplicaAndOnlyOnce":      endsOnAnotherReplicaAndOnlyOnce,
-		"RefusesBadResponsesAndNamesEachCause": refusesBadResponsesAndNamesEachCause,
-		"EnablesOnlyWhatWasTested":             enablesOnlyWhatWasTested,
-		"EndsASignOnOnlyAsItWasBegun":          endsASignOnOnlyAsItWasBegun,
-		"LogsOutWithTheLastAccount":            logsOutWithTheLastAccount,
-		"FollowsARollOverAndKeepsTheLastCopy":  followsARollOverAndKeepsTheLastCopy,
+		"WorksFromEachSideWithAUPN":                func(t *testing.T, d rig.Directory) { worksFromEachSide(t, d, "upn") },
+		"WorksFromEachSideWithAGUID":               func(t *testing.T, d rig.Directory) { worksFromEachSide(t, d, "guid") },
+		"IsRepairedWhileTheProviderIsDown":         isRepairedWhileTheProviderIsDown,
+		"EndsOnAnotherReplicaAndOnlyOnce":          endsOnAnotherReplicaAndOnlyOnce,
+		"RefusesBadResponsesAndNamesEachCause":     refusesBadResponsesAndNamesEachCause,
+		"EnablesOnlyWhatWasTested":                 enablesOnlyWhatWasTested,
+		"EndsASignOnOnlyAsItWasBegun":              endsASignOnOnlyAsItWasBegun,
+		"LogsOutWithTheLastAccount":                logsOutWithTheLastAccount,
+		"FollowsARollOverAndKeepsTheLastCopy":      followsARollOverAndKeepsTheLastCopy,
+		"RefusesThePeersResponsesOnceTheyAreWrong": refusesThePeersResponsesOnceTheyAreWrong,
+		"EndsThePeersSignOnOnAnotherReplicaOnce":   endsThePeersSignOnOnAnotherReplicaOnce,
+		"TakesOnlyAUsersVeryName":                  takesOnlyAUsersVeryName,
+		"LetsNoKeySignIn":                          letsNoKeySignIn,
+		"KeepsTenantsApart":                        keepsTenantsApart,
+		"SignsOnKnownUsersWhileTheDirectoryIsDown": signsOnKnownUsersWhileTheDirectoryIsDown,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, samba) })
 	}
@@ -62,6 +68,16 @@ func newSite(t *testing.T, suite *rig.Suite, samba rig.Directory) site {
 	s.root.Run("countersign security identity-source sync")
 	s.root.Run("countersign security login group create -federated true -name admins -permissions root_access")
 	return s
+}
+
+// startReplica starts a second identity service. A gateway with the first one's name and URL stands for the
+// node reaching it. It returns that gateway's own URL, and a command that starts another.
+func (s site) startReplica() (command, address string) {
+	replica := s.Start("countersignd identity --data-dir keys/identity --grpc-addr 127.0.0.1:0")
+	command = "countersignd gateway --data-dir keys/gateway --grpc-addr 127.0.0.1:0 --http-addr 127.0.0.1:0 --identity-addr " + replica.Ready()["grpc"]
+	gateway := s.Start(command + " --public-url " + s.URL)
+	s.Processes["second identity"], s.Processes["second gateway"] = replica, gateway
+	return command, gateway.Ready()["http"]
 }
 
 // testURL returns a URL that tests the first node.
