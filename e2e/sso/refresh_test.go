@@ -27,13 +27,19 @@ func followsARollOverAndKeepsTheLastCopy(t *testing.T, samba rig.Directory) {
 	var published atomic.Value
 	published.Store(s.idp.Metadata())
 	mux := http.NewServeMux()
-	mux.HandleFunc("/node1", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, "%s", published.Load()) })
+	for _, path := range []string{"/node1", "/FederationMetadata/2007-06/FederationMetadata.xml"} {
+		mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintf(w, "%s", published.Load()) })
+	}
 	server := httptest.NewTLSServer(mux)
 	defer server.Close()
 	must(t, os.WriteFile(filepath.Join(s.Dir, "ca.pem"), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600))
 	modify := sp + "modify -status sandbox -type azure -metadata-url '" + server.URL + "/[HOSTNAME]'"
 	s.root.Try(modify).Want(failed, "nothing was saved", "certificate")
-	s.root.Run(modify + " -ca-file ca.pem")
+	s.root.Run(sp + "modify -status sandbox -type adfs -ca-file ca.pem -federation-service-name " + server.Listener.Addr().String())
+	s.root.Run(sp+"show").Want(0, s.idp.EntityID)
+	s.root.Run(sp + "modify -type pingfederate -metadata-url node1=" + server.URL + "/node1")
+	s.root.Run(sp+"show").Want(0, "-node node1")
+	s.root.Run(modify)
 	s.enable()
 
 	// refresh publishes a document, and returns once it has been fetched. The job runs at each start.

@@ -56,6 +56,10 @@ func refusesBadResponsesAndNamesEachCause(t *testing.T, samba rig.Directory) {
 		s.root.Run(sp+"show").Want(0, cause)
 	}
 	s.root.Try(sp+"modify -status enabled -json").Want(failed, "SSO_UNTESTED")
+	s.Run("sed s/HTTP-Redirect/HTTP-POST/g idp.xml >post.xml")
+	s.root.Run(sp + "modify -metadata-file post.xml")
+	wantPage(t, s.browser().Open(testURL(s.root.Shell)), "no sign-on endpoint for the redirect binding")
+	s.root.Run(sp + "modify -metadata-file idp.xml")
 
 	s.enable()
 	b := s.browser()

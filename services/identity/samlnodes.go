@@ -2,6 +2,7 @@ package identity
 
 import (
 	"context"
+	"errors"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
@@ -42,6 +43,15 @@ func (s *Service) visit(ctx context.Context) (at visit, err error) {
 		err = reason.SSONotReady.Errorf("this node has no identity provider; use another, or ask an administrator to give it a -metadata-url")
 	}
 	return at, err
+}
+
+// requestSignOn returns the provider's URL for a new request, and that request's ID.
+func (at visit) requestSignOn(relayState string) (address, id string, err error) {
+	address, id, err = at.sp.SignOn(relayState)
+	if errors.Is(err, saml.ErrNoSignOn) {
+		err = reason.SSONotReady.Errorf("%v", err)
+	}
+	return address, id, err
 }
 
 // serviceProvider returns a node's half of single sign-on. Its Provider may be nil.

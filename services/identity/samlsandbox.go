@@ -72,7 +72,7 @@ func (s *Service) BeginTest(ctx context.Context, r *identityv1.BeginTestRequest)
 	if session := test.GetProviderSession(); session != nil {
 		next.RedirectUrl, test.RequestId, err = logoutAt(at.sp, session, relayState)
 	} else {
-		next.RedirectUrl, test.RequestId, err = at.sp.SignOn(relayState)
+		next.RedirectUrl, test.RequestId, err = at.requestSignOn(relayState)
 	}
 	switch {
 	case errors.Is(err, saml.ErrNoLogout):

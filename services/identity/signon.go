@@ -42,7 +42,7 @@ func (s *Service) beginSignOn(ctx context.Context, tenant string, step *identity
 	if !at.SSOEnabled() {
 		return "", errSSONotEnabled
 	}
-	address, id, err := at.sp.SignOn(rand.Text())
+	address, id, err := at.requestSignOn(rand.Text())
 	if err != nil {
 		return "", err
 	}

@@ -37,8 +37,8 @@ const (
 	maxRelayState = 79
 )
 
-// ErrNoSignOn means that only the provider can begin a sign-on.
-var ErrNoSignOn = errors.New("the provider has no sign-on endpoint for the redirect binding; enable that binding and load its metadata again, or begin at the provider")
+// ErrNoSignOn means that no sign-on can be requested of the provider.
+var ErrNoSignOn = errors.New("the provider has no sign-on endpoint for the redirect binding; enable that binding and load its metadata again")
 
 // The library has these limits only as variables. Its default age of 90 seconds
 // would refuse every message of a provider whose clock is two minutes behind.
