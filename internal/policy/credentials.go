@@ -58,7 +58,7 @@ func (v View) SessionUser(s *identityv1.SessionRecord, now time.Time) *identityv
 	if !v.Active(u) || s.GetGeneration() != u.GetSessionGeneration() || !now.Before(s.GetExpireTime().AsTime()) {
 		return nil
 	}
-	if v.endedBySSO(s, u) {
+	if v.endedBySSO(s, u) || idle(s, now) {
 		return nil
 	}
 	if key := s.GetPublicKeyId(); key != "" && !slices.Contains(u.GetPublicKeyIds(), key) {

@@ -13,7 +13,7 @@ import (
 // Tables returns the collections that each service mirrors.
 func Tables() []store.Table {
 	return []store.Table{
-		Tenants, Users, Groups, Clients, Sessions, Histories,
+		Tenants, Users, Groups, Clients, Sessions, SessionSettings, Browsers, Histories,
 		IdentitySources, Syncs, DirectoryGroups,
 		Packages, Nodes, PasswordChanges,
 		SamlSettings, SamlRefreshes, Gateways,

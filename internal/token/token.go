@@ -19,6 +19,7 @@ type Kind string
 const (
 	Session Kind = "css_"
 	APIKey  Kind = "csk_"
+	Browser Kind = "csb_"
 	Join    Kind = "csj_"
 	Agent   Kind = "csa_"
 )

@@ -19,6 +19,9 @@ func unguardedRPCs() map[string]string {
 		"security login unlock":   "it gives no credential, approvers are never locked, and a default rule covers it",
 		"event config test":       "it sends a fixed message by the stored settings, and changes none",
 
+		"security login browser remember":                      "it takes the caller's own code, and its token signs nobody in",
+		"/countersign.identity.v1.SessionService/TouchSession": "it changes only the caller's own live session",
+
 		"security passphrase modify": "it takes the present passphrase, and the new one opens nothing without a host or an approved download",
 		"security saml-sp test":      "it opens no session, and enabling what was tested needs approval",
 

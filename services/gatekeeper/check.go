@@ -50,7 +50,7 @@ func (s *Service) Authorize(ctx context.Context, r *gatekeeperv1.AuthorizeReques
 	if c.client != nil {
 		return nil, reason.PermissionDenied.Errorf("an API key serves only Check and Report; sign in as a user to administer Countersign")
 	}
-	d.admit(c.user, sessionSubject(v, c.user, c.session, c.address))
+	d.admit(c.user, d.sessionSubject(c.user, c.session, c.address))
 	d.call.EnforcementPoint = servicePoint(pki.PeerService(ctx))
 	if err := s.decide(ctx, d); err != nil {
 		return nil, err

@@ -43,17 +43,17 @@ func (d *decision) identify(c caller, sessionToken string, asserted *gatekeeperv
 	case sessionToken != "" && asserted != nil:
 		return reason.Invalid("asserted_user", "set it or session_token, not both")
 	case c.client == nil && named:
-		d.call.Subject = sessionSubject(d.view, c.user, c.session, c.address)
+		d.call.Subject = d.sessionSubject(c.user, c.session, c.address)
 		d.deny(api.Identity, reason.AssertionNotAllowed.Errorf("only a registered client may ask about another user"))
 	case c.client == nil:
-		d.admit(c.user, sessionSubject(d.view, c.user, c.session, c.address))
+		d.admit(c.user, d.sessionSubject(c.user, c.session, c.address))
 	case !named:
 		return reason.Invalid("session_token", "a client must say whom it asks about: set it or asserted_user")
 	case asserted != nil:
 		d.identifyAsserted(c, asserted)
 	default:
 		if session, user := d.view.Session(sessionToken, d.now); user != nil {
-			d.admit(user, sessionSubject(d.view, user, session, session.GetAddress()))
+			d.admit(user, d.sessionSubject(user, session, session.GetAddress()))
 		} else {
 			d.deny(api.Identity, reason.InvalidSubject.Errorf("the user's session is unknown, expired or revoked; they must sign in again"))
 		}
@@ -87,9 +87,9 @@ func (d *decision) admit(user *identityv1.UserRecord, subject *decisionv1.Subjec
 	}
 }
 
-func sessionSubject(v policy.View, user *identityv1.UserRecord, session *identityv1.SessionRecord, address string) *decisionv1.Subject {
+func (d *decision) sessionSubject(user *identityv1.UserRecord, session *identityv1.SessionRecord, address string) *decisionv1.Subject {
 	return &decisionv1.Subject{
-		UserId: user.GetId(), Username: v.UserName(user), TenantId: user.GetTenantId(), SessionId: session.GetId(), Address: address,
-		TrustedDevice: session.GetTrustedDevice(),
+		UserId: user.GetId(), Username: d.view.UserName(user), TenantId: user.GetTenantId(), SessionId: session.GetId(), Address: address,
+		TrustedDevice: d.view.OnTrustedDevice(session, d.now),
 	}
 }

@@ -48,7 +48,7 @@ func (c nodeConn) named(ctx context.Context) context.Context {
 func (g *Gateway) Announce(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	_, err := identityv1.NewBrowserServiceClient(g.backends[api.Identity]).
+	_, err := identityv1.NewBrowserSignOnServiceClient(g.backends[api.Identity]).
 		AnnounceGateway(ctx, &identityv1.AnnounceGatewayRequest{}, grpc.WaitForReady(true))
 	return err
 }

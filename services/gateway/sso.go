@@ -46,8 +46,8 @@ func (g *Gateway) routeSSO() {
 	g.mux.Handle("POST "+SignOutPath, browser.SameOrigin(g.carry(g.signOut)))
 }
 
-func (g *Gateway) browsers() identityv1.BrowserServiceClient {
-	return identityv1.NewBrowserServiceClient(g.backends[api.Identity])
+func (g *Gateway) browsers() identityv1.BrowserSignOnServiceClient {
+	return identityv1.NewBrowserSignOnServiceClient(g.backends[api.Identity])
 }
 
 // carry gives a handler its context, and shows its error.

@@ -53,32 +53,40 @@ func (s *Service) guess(ctx context.Context, userID string, use codeUse, record 
 		if v := policy.Of(tx); !v.Active(v.UserByID(userID)) {
 			return reason.InvalidSubject.Errorf("the user does not exist, or is denied access")
 		}
-		failed, err := failures.Get(ctx, tx, codeFailures+userID)
-		if err != nil {
-			return err
-		}
-		if wait := codeWait(failed, s.now()); wait > 0 {
-			return reason.RateLimited.Errorf("too many wrong codes have been given for this account").RetryAfter(wait)
-		}
-		f, err := factorOf(ctx, tx, userID)
-		if err != nil {
-			return err
-		}
-		switch refusal = use(f); {
-		case refusal == nil:
-			failures.Delete(tx, codeFailures+userID)
-			record(tx, f)
-		case reason.WrongCode.Is(refusal):
-			// This run has no unlock time, so only a right code or a quiet day ends it.
-			next := &identityv1.FailuresRecord{Count: failuresInRow(failed, s.now()) + 1, LastTime: s.timestamp()}
-			failures.PutFor(tx, codeFailures+userID, next, failureMemory)
-			record(tx, nil)
-		default:
+		var used *identityv1.SecondFactorRecord
+		if used, refusal = s.judgeCode(ctx, tx, userID, use); refusal != nil && !reason.WrongCode.Is(refusal) {
 			return refusal
 		}
+		record(tx, used)
 		return nil
 	})
 	return cmp.Or(err, refusal)
+}
+
+// judgeCode returns the user's record with the code used up, for the caller to store.
+// If it fails with WrongCode, tx holds the count of that guess and must still commit.
+func (s *Service) judgeCode(ctx context.Context, tx *store.Tx, userID string, use codeUse) (*identityv1.SecondFactorRecord, error) {
+	failed, err := failures.Get(ctx, tx, codeFailures+userID)
+	if err != nil {
+		return nil, err
+	}
+	if wait := codeWait(failed, s.now()); wait > 0 {
+		return nil, reason.RateLimited.Errorf("too many wrong codes have been given for this account").RetryAfter(wait)
+	}
+	f, err := factorOf(ctx, tx, userID)
+	if err != nil {
+		return nil, err
+	}
+	if err := use(f); err != nil {
+		if reason.WrongCode.Is(err) {
+			// This run has no unlock time, so only a right code or a quiet day ends it.
+			next := &identityv1.FailuresRecord{Count: failuresInRow(failed, s.now()) + 1, LastTime: s.timestamp()}
+			failures.PutFor(tx, codeFailures+userID, next, failureMemory)
+		}
+		return nil, err
+	}
+	failures.Delete(tx, codeFailures+userID)
+	return f, nil
 }
 
 // commitProven is guard.Commit for a change that takes the caller's code, unless use is nil.

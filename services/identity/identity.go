@@ -81,9 +81,10 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	identityv1.RegisterRecoveryServiceServer(server, s)
 	identityv1.RegisterSecondFactorServiceServer(server, s)
 	identityv1.RegisterPublicKeyServiceServer(server, s)
+	identityv1.RegisterBrowserServiceServer(server, s)
 	identityv1.RegisterSamlServiceServer(server, s)
 	identityv1.RegisterSignOnServiceServer(server, s)
-	identityv1.RegisterBrowserServiceServer(server, s)
+	identityv1.RegisterBrowserSignOnServiceServer(server, s)
 	identityv1.RegisterInternalServiceServer(server, s)
 	s.nodes.Register(server)
 }

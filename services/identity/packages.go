@@ -73,7 +73,7 @@ func (s *Service) sendPackage(stream packageStream, passphrase string, revision 
 		Cluster: v.Tenant(policy.Cluster).GetName(), Revision: revision, Time: s.now(), Nodes: nodes,
 		SealingKey: s.key.Marshal(), WorkFactor: s.packageCost,
 		// No session or permit outlives a restore, and the passphrase is not in the package even as a hash.
-		State: s.store.Export(ctx, policy.Sessions, policy.Permits, passphrases),
+		State: s.store.Export(ctx, policy.Sessions, policy.Browsers, policy.Permits, passphrases),
 	}
 	parts := bufio.NewWriterSize(partWriter{stream, revision}, partBytes)
 	if err := recovery.Write(parts, passphrase, contents); err != nil {

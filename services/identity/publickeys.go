@@ -3,6 +3,7 @@ package identity
 import (
 	"cmp"
 	"context"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -114,18 +115,22 @@ func (s *Service) ListPublicKeys(ctx context.Context, r *identityv1.ListPublicKe
 			byPosition[text.Fold(call.View.UserName(u))+" "+key.GetFingerprint()] = key
 		}
 	}
-	inOrder := func(yield func(string, *identityv1.PublicKeyRecord) bool) {
+	p, err := page.Of(r, inOrder(byPosition), func(key *identityv1.PublicKeyRecord) *identityv1.PublicKey { return showPublicKey(call.View, key) })
+	if err != nil {
+		return nil, err
+	}
+	return &identityv1.ListPublicKeysResponse{PublicKeys: p.Items, NextPageToken: p.Next, TotalSize: p.Total}, nil
+}
+
+// inOrder yields records in the order of their positions, as page.Of takes them.
+func inOrder[T any](byPosition map[string]T) iter.Seq2[string, T] {
+	return func(yield func(string, T) bool) {
 		for _, position := range slices.Sorted(maps.Keys(byPosition)) {
 			if !yield(position, byPosition[position]) {
 				return
 			}
 		}
 	}
-	p, err := page.Of(r, inOrder, func(key *identityv1.PublicKeyRecord) *identityv1.PublicKey { return showPublicKey(call.View, key) })
-	if err != nil {
-		return nil, err
-	}
-	return &identityv1.ListPublicKeysResponse{PublicKeys: p.Items, NextPageToken: p.Next, TotalSize: p.Total}, nil
 }
 
 func (s *Service) keysUnder(ctx context.Context, prefix string) ([]*identityv1.PublicKeyRecord, error) {

@@ -15,7 +15,7 @@ const purgeBatch = store.MaxWrites / 10
 
 // purge deletes records that no longer mean anything.
 func (s *Service) purge(ctx context.Context) error {
-	return errors.Join(s.purgeTenants(ctx), s.purgeSources(ctx), s.purgeSessions(ctx), s.purgeGateways(ctx))
+	return errors.Join(s.purgeTenants(ctx), s.purgeSources(ctx), s.purgeSessions(ctx), s.purgeBrowsers(ctx), s.purgeGateways(ctx))
 }
 
 // purgeTenants deletes the users and groups of deleted tenants. An account ID

@@ -39,6 +39,8 @@ type arrival struct {
 	bypassID string
 	// browser means that the token goes into a cookie.
 	browser bool
+	// browserID is the browser that the same transaction remembers, if any.
+	browserID string
 }
 
 // openSession is where every way of signing in ends. The caller has, in the
@@ -53,8 +55,11 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arriva
 	session := &identityv1.SessionRecord{
 		Id: id.String(), TokenHash: hash, UserId: u.GetId(), Generation: u.GetSessionGeneration(), Address: how.address,
 		CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(now.Add(sessionLifetime)),
-		TrustedDevice: how.key != nil, PublicKeyId: how.key.GetId(), Browser: how.browser, Node: how.node,
+		PublicKeyId: how.key.GetId(), Browser: how.browser, BrowserId: how.browserID, Node: how.node,
 		ProviderSession: how.provider, BypassId: how.bypassID, LocalGeneration: v.Saml().GetLocalGeneration(),
+	}
+	if how.browser {
+		session.IdleExpireTime = timestamppb.New(now.Add(v.IdleTimeout()))
 	}
 	for _, old := range surplus(v, u, now) {
 		policy.Sessions.Delete(tx, old)
@@ -73,8 +78,11 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arriva
 	if how.bypassID != "" {
 		event.Message += " while single sign-on is bypassed at " + how.node
 	}
+	if how.browserID != "" {
+		event.Message += ", and remembered the browser " + how.browserID
+	}
 	tx.Audit(event)
-	return &identityv1.CreateSessionResponse{Token: credential, Session: showSession(v, session, session.GetId())}, nil
+	return &identityv1.CreateSessionResponse{Token: credential, Session: s.showSession(policy.After(tx), session, session.GetId())}, nil
 }
 
 // surplus returns the IDs of u's oldest sessions, as many as must end to make room for one more.
@@ -97,7 +105,7 @@ func (s *Service) WhoAmI(ctx context.Context, _ *identityv1.WhoAmIRequest) (*ide
 	}
 	response := &identityv1.WhoAmIResponse{User: user, Tenant: call.View.Tenant(call.TenantID()).GetName(), AccountId: call.TenantID()}
 	if session := policy.Sessions.Get(call.View.Snapshot, call.GetSubject().GetSessionId()); session != nil {
-		response.Session = showSession(call.View, session, session.GetId())
+		response.Session = s.showSession(call.View, session, session.GetId())
 	}
 	return response, nil
 }
@@ -111,7 +119,7 @@ func (s *Service) ListSessions(ctx context.Context, r *identityv1.ListSessionsRe
 	}
 	sessions = page.Where(sessions, func(session *identityv1.SessionRecord) bool { return liveInTenant(call, session, now) })
 	p, err := page.Of(r, sessions, func(session *identityv1.SessionRecord) *identityv1.Session {
-		return showSession(call.View, session, call.GetSubject().GetSessionId())
+		return s.showSession(call.View, session, call.GetSubject().GetSessionId())
 	})
 	if err != nil {
 		return nil, err
@@ -172,10 +180,10 @@ func liveInTenant(call *guard.Call, session *identityv1.SessionRecord, now time.
 	return u != nil && u.GetTenantId() == call.TenantID()
 }
 
-func showSession(v policy.View, session *identityv1.SessionRecord, currentID string) *identityv1.Session {
+func (s *Service) showSession(v policy.View, session *identityv1.SessionRecord, currentID string) *identityv1.Session {
 	return &identityv1.Session{
 		Id: session.GetId(), Username: v.UserName(v.UserByID(session.GetUserId())), Address: session.GetAddress(),
 		CreateTime: session.GetCreateTime(), ExpireTime: session.GetExpireTime(), Current: session.GetId() == currentID,
-		TrustedDevice: session.GetTrustedDevice(),
+		IdleExpireTime: session.GetIdleExpireTime(), TrustedDevice: v.OnTrustedDevice(session, s.now()),
 	}
 }

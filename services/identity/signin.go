@@ -45,6 +45,9 @@ type claim struct {
 // same hash or signatures, and one transaction that counts and audits it. Where
 // a directory makes the steps differ, a failure takes at least failureFloor.
 func (s *Service) CreateSession(ctx context.Context, r *identityv1.CreateSessionRequest) (*identityv1.CreateSessionResponse, error) {
+	if err := checkRemembering(r); err != nil {
+		return nil, err
+	}
 	v, err := policy.Current(ctx, s.store)
 	if err != nil {
 		return nil, err
@@ -91,7 +94,7 @@ func (s *Service) attempt(ctx context.Context, c claim, r *identityv1.CreateSess
 		return nil, err
 	}
 	// Hanging up must not save a guess from being counted.
-	response, err := s.conclude(context.WithoutCancel(ctx), c, proven)
+	response, err := s.conclude(context.WithoutCancel(ctx), c, r, proven)
 	if err != nil {
 		s.throttle.charge(c.origin, s.now())
 	}
@@ -182,10 +185,11 @@ func (s *Service) provePassword(ctx context.Context, c claim, guess string) (pro
 
 // conclude opens a session or counts a failure. The verdict and the count are
 // one transaction, so guesses that race, on any replicas, still meet the lock in turn.
-func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identityv1.CreateSessionResponse, error) {
+func (s *Service) conclude(ctx context.Context, c claim, r *identityv1.CreateSessionRequest, proven proof) (*identityv1.CreateSessionResponse, error) {
 	var response *identityv1.CreateSessionResponse
+	var refusal error
 	err := s.store.Update(ctx, func(tx *store.Tx) error {
-		response = nil
+		response, refusal = nil, errSignIn
 		failed, err := failures.Get(ctx, tx, c.failuresID)
 		if err != nil {
 			return err
@@ -207,14 +211,14 @@ func (s *Service) conclude(ctx context.Context, c claim, proven proof) (*identit
 			return nil
 		}
 		failures.Delete(tx, c.failuresID)
-		response, err = s.openSession(tx, u, arrival{address: c.address, node: c.node, key: found.key, bypassID: c.bypassID})
-		return err
+		how := arrival{address: c.address, node: c.node, key: found.key, bypassID: c.bypassID, browser: r.GetBrowser()}
+		if response, refusal = s.openWithCode(ctx, tx, u, how, r); reason.WrongCode.Is(refusal) {
+			return nil
+		}
+		return refusal
 	})
-	switch {
-	case err != nil:
+	if err := cmp.Or(err, refusal); err != nil {
 		return nil, err
-	case response == nil:
-		return nil, errSignIn
 	}
 	return response, nil
 }

@@ -154,8 +154,10 @@ func checkOwn(call *guard.Call, ref string) error {
 	return err
 }
 
+// markSecondFactor records that u has a new factor or none, and forgets the browsers that the old one vouched for.
 func markSecondFactor(tx *store.Tx, u *identityv1.UserRecord, has bool) {
 	u = proto.CloneOf(u)
 	u.HasSecondFactor = has
 	policy.Users.Put(tx, u.GetId(), u)
+	policy.Browsers.Delete(tx, u.GetId())
 }

@@ -137,6 +137,7 @@ func (s *Service) DeleteUser(ctx context.Context, r *identityv1.DeleteUserReques
 func eraseUser(tx *store.Tx, id string) {
 	policy.Users.Delete(tx, id)
 	policy.Histories.Delete(tx, id)
+	policy.Browsers.Delete(tx, id)
 	passwords.Delete(tx, id)
 	factors.Delete(tx, id)
 	publicKeys.DeletePrefix(tx, keyID(id, ""))

@@ -46,7 +46,7 @@ func (s *Service) ResetUserScore(ctx context.Context, r *trustv1.ResetUserScoreR
 			return err
 		}
 		if r.GetComponent() == policy.TrustedDevice {
-			return reason.Invalid("component", "%s depends only on how a session began, so it has nothing to reset", policy.TrustedDevice)
+			return reason.Invalid("component", "%s depends only on where a session came from, so it has nothing to reset", policy.TrustedDevice)
 		}
 		earlier, times := policy.ScoreResets.Get(v.Snapshot, user.GetId()).GetResetTimes(), map[string]*timestamppb.Timestamp{}
 		for _, c := range v.Components(user.GetTenantId()) {
@@ -87,6 +87,6 @@ func newestSubject(v policy.View, user *identityv1.UserRecord, now time.Time) *d
 	}
 	return &decisionv1.Subject{
 		UserId: user.GetId(), Username: v.UserName(user), TenantId: user.GetTenantId(),
-		SessionId: newest.GetId(), Address: newest.GetAddress(), TrustedDevice: newest.GetTrustedDevice(),
+		SessionId: newest.GetId(), Address: newest.GetAddress(), TrustedDevice: v.OnTrustedDevice(newest, now),
 	}
 }

@@ -585,10 +585,12 @@ type SessionRecord struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// When the session ends.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
-	// The sign-in proved a registered key, or came from a remembered browser.
-	TrustedDevice bool `protobuf:"varint,8,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
+	// The remembered browser that the session came from, if any. It is a trusted device while that is remembered.
+	BrowserId string `protobuf:"bytes,8,opt,name=browser_id,json=browserId,proto3" json:"browser_id,omitempty"`
 	// The SSH key that the sign-in proved, if any. The session ends when that is deleted.
 	PublicKeyId string `protobuf:"bytes,9,opt,name=public_key_id,json=publicKeyId,proto3" json:"public_key_id,omitempty"`
+	// When a browser's session ends unless it is touched.
+	IdleExpireTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=idle_expire_time,json=idleExpireTime,proto3" json:"idle_expire_time,omitempty"`
 	// The token is kept in a browser's cookie.
 	Browser bool `protobuf:"varint,30,opt,name=browser,proto3" json:"browser,omitempty"`
 	// The gateway node at which the user signed in, if any.
@@ -682,11 +684,11 @@ func (x *SessionRecord) GetExpireTime() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *SessionRecord) GetTrustedDevice() bool {
+func (x *SessionRecord) GetBrowserId() string {
 	if x != nil {
-		return x.TrustedDevice
+		return x.BrowserId
 	}
-	return false
+	return ""
 }
 
 func (x *SessionRecord) GetPublicKeyId() string {
@@ -694,6 +696,13 @@ func (x *SessionRecord) GetPublicKeyId() string {
 		return x.PublicKeyId
 	}
 	return ""
+}
+
+func (x *SessionRecord) GetIdleExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.IdleExpireTime
+	}
+	return nil
 }
 
 func (x *SessionRecord) GetBrowser() bool {
@@ -1122,6 +1131,143 @@ func (x *PublicKeyRecord) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+// Stored: a user's remembered browsers.
+type BrowsersRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The browsers, oldest first. Some may have expired.
+	Browsers      []*BrowserRecord `protobuf:"bytes,1,rep,name=browsers,proto3" json:"browsers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BrowsersRecord) Reset() {
+	*x = BrowsersRecord{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BrowsersRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BrowsersRecord) ProtoMessage() {}
+
+func (x *BrowsersRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BrowsersRecord.ProtoReflect.Descriptor instead.
+func (*BrowsersRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *BrowsersRecord) GetBrowsers() []*BrowserRecord {
+	if x != nil {
+		return x.Browsers
+	}
+	return nil
+}
+
+// Stored: a remembered browser.
+type BrowserRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID, which is the first part of the token.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The SHA-256 of the token.
+	TokenHash []byte `protobuf:"bytes,2,opt,name=token_hash,json=tokenHash,proto3" json:"token_hash,omitempty"`
+	// What its user knows it by.
+	Description string `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
+	// Where it was when it was remembered.
+	Address string `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
+	// When that was.
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// When it is forgotten.
+	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BrowserRecord) Reset() {
+	*x = BrowserRecord{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BrowserRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BrowserRecord) ProtoMessage() {}
+
+func (x *BrowserRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BrowserRecord.ProtoReflect.Descriptor instead.
+func (*BrowserRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *BrowserRecord) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *BrowserRecord) GetTokenHash() []byte {
+	if x != nil {
+		return x.TokenHash
+	}
+	return nil
+}
+
+func (x *BrowserRecord) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *BrowserRecord) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *BrowserRecord) GetCreateTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreateTime
+	}
+	return nil
+}
+
+func (x *BrowserRecord) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
 // A TOTP secret that awaits its first code.
 type SecondFactorRecord_Pending struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1137,7 +1283,7 @@ type SecondFactorRecord_Pending struct {
 
 func (x *SecondFactorRecord_Pending) Reset() {
 	*x = SecondFactorRecord_Pending{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1149,7 +1295,7 @@ func (x *SecondFactorRecord_Pending) String() string {
 func (*SecondFactorRecord_Pending) ProtoMessage() {}
 
 func (x *SecondFactorRecord_Pending) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[10]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1243,7 +1389,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\tfederated\x18\b \x01(\bR\tfederated\x12\x1b\n" +
 	"\tsource_id\x18\t \x01(\tR\bsourceId\x12!\n" +
 	"\fdirectory_id\x18\n" +
-	" \x01(\tR\vdirectoryId\"\xa1\x04\n" +
+	" \x01(\tR\vdirectoryId\"\xdf\x04\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +
@@ -1256,9 +1402,12 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\x12%\n" +
-	"\x0etrusted_device\x18\b \x01(\bR\rtrustedDevice\x12\"\n" +
-	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\x12\x18\n" +
+	"expireTime\x12\x1d\n" +
+	"\n" +
+	"browser_id\x18\b \x01(\tR\tbrowserId\x12\"\n" +
+	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\x12D\n" +
+	"\x10idle_expire_time\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\x0eidleExpireTime\x12\x18\n" +
 	"\abrowser\x18\x1e \x01(\bR\abrowser\x12\x12\n" +
 	"\x04node\x18\x1f \x01(\tR\x04node\x12S\n" +
 	"\x10provider_session\x18  \x01(\v2(.countersign.identity.v1.ProviderSessionR\x0fproviderSession\x12)\n" +
@@ -1305,7 +1454,19 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\acomment\x18\x05 \x01(\tR\acomment\x12$\n" +
 	"\x0eadded_by_other\x18\x06 \x01(\bR\faddedByOther\x12;\n" +
 	"\vcreate_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTimeB\xf7\x01\n" +
+	"createTime\"T\n" +
+	"\x0eBrowsersRecord\x12B\n" +
+	"\bbrowsers\x18\x01 \x03(\v2&.countersign.identity.v1.BrowserRecordR\bbrowsers\"\xf4\x01\n" +
+	"\rBrowserRecord\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
+	"\n" +
+	"token_hash\x18\x02 \x01(\fR\ttokenHash\x12 \n" +
+	"\vdescription\x18\x03 \x01(\tR\vdescription\x12\x18\n" +
+	"\aaddress\x18\x04 \x01(\tR\aaddress\x12;\n" +
+	"\vcreate_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"createTime\x12;\n" +
+	"\vexpire_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTimeB\xf7\x01\n" +
 	"\x1bcom.countersign.identity.v1B\fRecordsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
 
 var (
@@ -1320,7 +1481,7 @@ func file_countersign_identity_v1_records_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_records_proto_rawDescData
 }
 
-var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*TenantRecord)(nil),               // 0: countersign.identity.v1.TenantRecord
 	(*UserRecord)(nil),                 // 1: countersign.identity.v1.UserRecord
@@ -1332,30 +1493,36 @@ var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*ClientRecord)(nil),               // 7: countersign.identity.v1.ClientRecord
 	(*SecondFactorRecord)(nil),         // 8: countersign.identity.v1.SecondFactorRecord
 	(*PublicKeyRecord)(nil),            // 9: countersign.identity.v1.PublicKeyRecord
-	(*SecondFactorRecord_Pending)(nil), // 10: countersign.identity.v1.SecondFactorRecord.Pending
-	(*timestamppb.Timestamp)(nil),      // 11: google.protobuf.Timestamp
+	(*BrowsersRecord)(nil),             // 10: countersign.identity.v1.BrowsersRecord
+	(*BrowserRecord)(nil),              // 11: countersign.identity.v1.BrowserRecord
+	(*SecondFactorRecord_Pending)(nil), // 12: countersign.identity.v1.SecondFactorRecord.Pending
+	(*timestamppb.Timestamp)(nil),      // 13: google.protobuf.Timestamp
 }
 var file_countersign_identity_v1_records_proto_depIdxs = []int32{
-	11, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
-	11, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
-	11, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
-	6,  // 7: countersign.identity.v1.SessionRecord.provider_session:type_name -> countersign.identity.v1.ProviderSession
-	11, // 8: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 9: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
-	11, // 10: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
-	10, // 11: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
-	11, // 12: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
-	11, // 13: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
-	11, // 14: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	13, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
+	13, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
+	13, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
+	13, // 7: countersign.identity.v1.SessionRecord.idle_expire_time:type_name -> google.protobuf.Timestamp
+	6,  // 8: countersign.identity.v1.SessionRecord.provider_session:type_name -> countersign.identity.v1.ProviderSession
+	13, // 9: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 10: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
+	13, // 11: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
+	12, // 12: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
+	13, // 13: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
+	13, // 14: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
+	11, // 15: countersign.identity.v1.BrowsersRecord.browsers:type_name -> countersign.identity.v1.BrowserRecord
+	13, // 16: countersign.identity.v1.BrowserRecord.create_time:type_name -> google.protobuf.Timestamp
+	13, // 17: countersign.identity.v1.BrowserRecord.expire_time:type_name -> google.protobuf.Timestamp
+	13, // 18: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_records_proto_init() }
@@ -1369,7 +1536,7 @@ func file_countersign_identity_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_records_proto_rawDesc), len(file_countersign_identity_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

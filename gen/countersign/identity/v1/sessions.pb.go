@@ -12,7 +12,9 @@ import (
 	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
+	fieldmaskpb "google.golang.org/protobuf/types/known/fieldmaskpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -43,8 +45,10 @@ type Session struct {
 	Current bool `protobuf:"varint,6,opt,name=current,proto3" json:"current,omitempty"`
 	// The sign-in proved a registered SSH key, or came from a remembered browser.
 	TrustedDevice bool `protobuf:"varint,7,opt,name=trusted_device,json=trustedDevice,proto3" json:"trusted_device,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// When the session ends unless it is touched. Only a browser's has one.
+	IdleExpireTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=idle_expire_time,json=idleExpireTime,proto3" json:"idle_expire_time,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Session) Reset() {
@@ -126,6 +130,13 @@ func (x *Session) GetTrustedDevice() bool {
 	return false
 }
 
+func (x *Session) GetIdleExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.IdleExpireTime
+	}
+	return nil
+}
+
 // A sign-in.
 type CreateSessionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -136,9 +147,17 @@ type CreateSessionRequest struct {
 	// The user's tenant, by name or account ID; the cluster if empty.
 	Tenant string `protobuf:"bytes,3,opt,name=tenant,proto3" json:"tenant,omitempty"`
 	// Proof of a registered SSH key.
-	KeyProof      *KeyProof `protobuf:"bytes,4,opt,name=key_proof,json=keyProof,proto3" json:"key_proof,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	KeyProof *KeyProof `protobuf:"bytes,4,opt,name=key_proof,json=keyProof,proto3" json:"key_proof,omitempty"`
+	// The session is a browser's, and also ends after the idle time-out.
+	Browser bool `protobuf:"varint,5,opt,name=browser,proto3" json:"browser,omitempty"`
+	// A TOTP or recovery code. Only `remember_browser` needs one, but one that is given must be right.
+	Code string `protobuf:"bytes,6,opt,name=code,proto3" json:"code,omitempty"`
+	// Remembers the browser, as RememberBrowser does.
+	RememberBrowser bool `protobuf:"varint,7,opt,name=remember_browser,json=rememberBrowser,proto3" json:"remember_browser,omitempty"`
+	// What to know that browser by.
+	BrowserDescription string `protobuf:"bytes,8,opt,name=browser_description,json=browserDescription,proto3" json:"browser_description,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *CreateSessionRequest) Reset() {
@@ -197,6 +216,34 @@ func (x *CreateSessionRequest) GetKeyProof() *KeyProof {
 		return x.KeyProof
 	}
 	return nil
+}
+
+func (x *CreateSessionRequest) GetBrowser() bool {
+	if x != nil {
+		return x.Browser
+	}
+	return false
+}
+
+func (x *CreateSessionRequest) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *CreateSessionRequest) GetRememberBrowser() bool {
+	if x != nil {
+		return x.RememberBrowser
+	}
+	return false
+}
+
+func (x *CreateSessionRequest) GetBrowserDescription() string {
+	if x != nil {
+		return x.BrowserDescription
+	}
+	return ""
 }
 
 // Signatures of the lines NONCE, TENANT and USERNAME, each as it is sent and ended by a line feed.
@@ -352,7 +399,9 @@ type CreateSessionResponse struct {
 	// The credential, sent as `authorization: Bearer TOKEN`.
 	Token string `protobuf:"bytes,1,opt,name=token,proto3" json:"token,omitempty"`
 	// The session.
-	Session       *Session `protobuf:"bytes,2,opt,name=session,proto3" json:"session,omitempty"`
+	Session *Session `protobuf:"bytes,2,opt,name=session,proto3" json:"session,omitempty"`
+	// With `remember_browser`: what the browser keeps, and later sessions give to TouchSession.
+	BrowserToken  string `protobuf:"bytes,3,opt,name=browser_token,json=browserToken,proto3" json:"browser_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,6 +448,13 @@ func (x *CreateSessionResponse) GetSession() *Session {
 		return x.Session
 	}
 	return nil
+}
+
+func (x *CreateSessionResponse) GetBrowserToken() string {
+	if x != nil {
+		return x.BrowserToken
+	}
+	return ""
 }
 
 // Asks to end the caller's session.
@@ -722,11 +778,195 @@ func (x *DeleteSessionRequest) GetId() string {
 	return ""
 }
 
+// Says that the caller is at their browser.
+type TouchSessionRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The token of a remembered browser. One that is not the user's, or no longer valid, is ignored.
+	BrowserToken  string `protobuf:"bytes,1,opt,name=browser_token,json=browserToken,proto3" json:"browser_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TouchSessionRequest) Reset() {
+	*x = TouchSessionRequest{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TouchSessionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TouchSessionRequest) ProtoMessage() {}
+
+func (x *TouchSessionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TouchSessionRequest.ProtoReflect.Descriptor instead.
+func (*TouchSessionRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *TouchSessionRequest) GetBrowserToken() string {
+	if x != nil {
+		return x.BrowserToken
+	}
+	return ""
+}
+
+// The settings of all sessions, in the cluster and in every tenant.
+type SessionSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long a browser's session lasts without a page view, from 1m to 16h; 15m if unset.
+	IdleTimeout   *durationpb.Duration `protobuf:"bytes,1,opt,name=idle_timeout,json=idleTimeout,proto3" json:"idle_timeout,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SessionSettings) Reset() {
+	*x = SessionSettings{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SessionSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SessionSettings) ProtoMessage() {}
+
+func (x *SessionSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SessionSettings.ProtoReflect.Descriptor instead.
+func (*SessionSettings) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *SessionSettings) GetIdleTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.IdleTimeout
+	}
+	return nil
+}
+
+// Asks for the settings of sessions.
+type GetSessionSettingsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSessionSettingsRequest) Reset() {
+	*x = GetSessionSettingsRequest{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSessionSettingsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSessionSettingsRequest) ProtoMessage() {}
+
+func (x *GetSessionSettingsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSessionSettingsRequest.ProtoReflect.Descriptor instead.
+func (*GetSessionSettingsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{14}
+}
+
+// A change to the settings of sessions.
+type UpdateSessionSettingsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The new values.
+	Settings *SessionSettings `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	// The fields to change; if empty, those that are set. A listed field that is unset is cleared.
+	UpdateMask    *fieldmaskpb.FieldMask `protobuf:"bytes,2,opt,name=update_mask,json=updateMask,proto3" json:"update_mask,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateSessionSettingsRequest) Reset() {
+	*x = UpdateSessionSettingsRequest{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateSessionSettingsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateSessionSettingsRequest) ProtoMessage() {}
+
+func (x *UpdateSessionSettingsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateSessionSettingsRequest.ProtoReflect.Descriptor instead.
+func (*UpdateSessionSettingsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *UpdateSessionSettingsRequest) GetSettings() *SessionSettings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+func (x *UpdateSessionSettingsRequest) GetUpdateMask() *fieldmaskpb.FieldMask {
+	if x != nil {
+		return x.UpdateMask
+	}
+	return nil
+}
+
 var File_countersign_identity_v1_sessions_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\n" +
-	"&countersign/identity/v1/sessions.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/identity/v1/users.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xda\x02\n" +
+	"&countersign/identity/v1/sessions.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/identity/v1/users.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa6\x03\n" +
 	"\aSession\x12\x1c\n" +
 	"\x02id\x18\x01 \x01(\tB\f\xe2A\x01\x03\xaa\x9f\x19\x04(\x018\x01R\x02id\x12&\n" +
 	"\busername\x18\x02 \x01(\tB\n" +
@@ -741,12 +981,17 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"expireTime\x12$\n" +
 	"\acurrent\x18\x06 \x01(\bB\n" +
 	"\xe2A\x01\x03\xaa\x9f\x19\x028\x01R\acurrent\x12+\n" +
-	"\x0etrusted_device\x18\a \x01(\bB\x04\xe2A\x01\x03R\rtrustedDevice\"\xe2\x01\n" +
+	"\x0etrusted_device\x18\a \x01(\bB\x04\xe2A\x01\x03R\rtrustedDevice\x12J\n" +
+	"\x10idle_expire_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\x0eidleExpireTime\"\x85\x03\n" +
 	"\x14CreateSessionRequest\x12'\n" +
 	"\busername\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02R\busername\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x125\n" +
 	"\x06tenant\x18\x03 \x01(\tB\x1d\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x11\x12\avserver\x1a\x06tenantR\x06tenant\x12>\n" +
-	"\tkey_proof\x18\x04 \x01(\v2!.countersign.identity.v1.KeyProofR\bkeyProof\"f\n" +
+	"\tkey_proof\x18\x04 \x01(\v2!.countersign.identity.v1.KeyProofR\bkeyProof\x12\x18\n" +
+	"\abrowser\x18\x05 \x01(\bR\abrowser\x12!\n" +
+	"\x04code\x18\x06 \x01(\tB\r\xbaH\x04r\x02\x18@\xaa\x9f\x19\x02\b\x01R\x04code\x12)\n" +
+	"\x10remember_browser\x18\a \x01(\bR\x0frememberBrowser\x129\n" +
+	"\x13browser_description\x18\b \x01(\tB\b\xbaH\x05r\x03\x18\x80\x02R\x12browserDescription\"f\n" +
 	"\bKeyProof\x12!\n" +
 	"\x05nonce\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02R\x05nonce\x127\n" +
 	"\n" +
@@ -756,10 +1001,11 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\x13CreateNonceResponse\x12\x14\n" +
 	"\x05nonce\x18\x01 \x01(\tR\x05nonce\x12;\n" +
 	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"q\n" +
+	"expireTime\"\x9e\x01\n" +
 	"\x15CreateSessionResponse\x12\x1c\n" +
 	"\x05token\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x05token\x12:\n" +
-	"\asession\x18\x02 \x01(\v2 .countersign.identity.v1.SessionR\asession\"\x10\n" +
+	"\asession\x18\x02 \x01(\v2 .countersign.identity.v1.SessionR\asession\x12+\n" +
+	"\rbrowser_token\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\fbrowserToken\"\x10\n" +
 	"\x0eSignOutRequest\"\x0f\n" +
 	"\rWhoAmIRequest\"\xc5\x01\n" +
 	"\x0eWhoAmIResponse\x121\n" +
@@ -780,7 +1026,17 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\n" +
 	"total_size\x18\x03 \x01(\x05R\ttotalSize\"=\n" +
 	"\x14DeleteSessionRequest\x12%\n" +
-	"\x02id\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\x06 \x04(\x010\x01R\x02id2\xfe\a\n" +
+	"\x02id\x18\x01 \x01(\tB\x15\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\x06 \x04(\x010\x01R\x02id\"B\n" +
+	"\x13TouchSessionRequest\x12+\n" +
+	"\rbrowser_token\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\fbrowserToken\"a\n" +
+	"\x0fSessionSettings\x12N\n" +
+	"\fidle_timeout\x18\x01 \x01(\v2\x19.google.protobuf.DurationB\x10\xbaH\r\xaa\x01\n" +
+	"\"\x04\b\x80\xc2\x032\x02\b<R\vidleTimeout\"\x1b\n" +
+	"\x19GetSessionSettingsRequest\"\xa9\x01\n" +
+	"\x1cUpdateSessionSettingsRequest\x12L\n" +
+	"\bsettings\x18\x01 \x01(\v2(.countersign.identity.v1.SessionSettingsB\x06\xbaH\x03\xc8\x01\x01R\bsettings\x12;\n" +
+	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
+	"updateMask2\xef\f\n" +
 	"\x0eSessionService\x12\xd6\x01\n" +
 	"\rCreateSession\x12-.countersign.identity.v1.CreateSessionRequest\x1a..countersign.identity.v1.CreateSessionResponse\"f\xb2\x9f\x19KA password or a signature is the credential, and attempts are rate-limited.\x82\xd3\xe4\x93\x02\x11:\x01*\"\f/v1/sessions\x12\xc0\x01\n" +
 	"\vCreateNonce\x12+.countersign.identity.v1.CreateNonceRequest\x1a,.countersign.identity.v1.CreateNonceResponse\"V\xb2\x9f\x19/It takes no name, and reads and stores nothing.\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/sessions:createNonce\x12}\n" +
@@ -788,11 +1044,16 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\x06logout \x01(\x010\x01\x82\xd3\xe4\x93\x02\x19:\x01*\"\x14/v1/sessions:signOut\x12\x91\x01\n" +
 	"\x06WhoAmI\x12&.countersign.identity.v1.WhoAmIRequest\x1a'.countersign.identity.v1.WhoAmIResponse\"6\xaa\x9f\x19 \n" +
 	"\x15security login whoami\x12\x03any\x18\x01 \x01\x82\xd3\xe4\x93\x02\f\x12\n" +
-	"/v1/whoami\x12\xa5\x01\n" +
+	"/v1/whoami\x12\xe5\x01\n" +
+	"\fTouchSession\x12,.countersign.identity.v1.TouchSessionRequest\x1a .countersign.identity.v1.Session\"\x84\x01\xb2\x9f\x19cIt takes a live session's token and changes only that session, so no rule may hold or challenge it.\x82\xd3\xe4\x93\x02\x17:\x01*\"\x12/v1/sessions:touch\x12\xa5\x01\n" +
 	"\fListSessions\x12,.countersign.identity.v1.ListSessionsRequest\x1a-.countersign.identity.v1.ListSessionsResponse\"8\xaa\x9f\x19 \n" +
 	"\x15security session show\x12\x03any\x18\x01 \x01\x82\xd3\xe4\x93\x02\x0e\x12\f/v1/sessions\x12\x94\x01\n" +
 	"\rDeleteSession\x12-.countersign.identity.v1.DeleteSessionRequest\x1a\x16.google.protobuf.Empty\"<\xaa\x9f\x19\x1f\n" +
-	"\x17security session delete \x01(\x010\x01\x82\xd3\xe4\x93\x02\x13*\x11/v1/sessions/{id}B\xf8\x01\n" +
+	"\x17security session delete \x01(\x010\x01\x82\xd3\xe4\x93\x02\x13*\x11/v1/sessions/{id}\x12\xbc\x01\n" +
+	"\x12GetSessionSettings\x122.countersign.identity.v1.GetSessionSettingsRequest\x1a(.countersign.identity.v1.SessionSettings\"H\xaa\x9f\x19)\n" +
+	"\x1esecurity session settings show\x12\x03any\x18\x01 \x01\x82\xd3\xe4\x93\x02\x15\x12\x13/v1/sessionSettings\x12\xc7\x01\n" +
+	"\x15UpdateSessionSettings\x125.countersign.identity.v1.UpdateSessionSettingsRequest\x1a(.countersign.identity.v1.SessionSettings\"M\xaa\x9f\x19$\n" +
+	" security session settings modify0\x02\x82\xd3\xe4\x93\x02\x1f:\bsettings2\x13/v1/sessionSettingsB\xf8\x01\n" +
 	"\x1bcom.countersign.identity.v1B\rSessionsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
 
 var (
@@ -807,50 +1068,66 @@ func file_countersign_identity_v1_sessions_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_sessions_proto_rawDescData
 }
 
-var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_countersign_identity_v1_sessions_proto_goTypes = []any{
-	(*Session)(nil),               // 0: countersign.identity.v1.Session
-	(*CreateSessionRequest)(nil),  // 1: countersign.identity.v1.CreateSessionRequest
-	(*KeyProof)(nil),              // 2: countersign.identity.v1.KeyProof
-	(*CreateNonceRequest)(nil),    // 3: countersign.identity.v1.CreateNonceRequest
-	(*CreateNonceResponse)(nil),   // 4: countersign.identity.v1.CreateNonceResponse
-	(*CreateSessionResponse)(nil), // 5: countersign.identity.v1.CreateSessionResponse
-	(*SignOutRequest)(nil),        // 6: countersign.identity.v1.SignOutRequest
-	(*WhoAmIRequest)(nil),         // 7: countersign.identity.v1.WhoAmIRequest
-	(*WhoAmIResponse)(nil),        // 8: countersign.identity.v1.WhoAmIResponse
-	(*ListSessionsRequest)(nil),   // 9: countersign.identity.v1.ListSessionsRequest
-	(*ListSessionsResponse)(nil),  // 10: countersign.identity.v1.ListSessionsResponse
-	(*DeleteSessionRequest)(nil),  // 11: countersign.identity.v1.DeleteSessionRequest
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*User)(nil),                  // 13: countersign.identity.v1.User
-	(*emptypb.Empty)(nil),         // 14: google.protobuf.Empty
+	(*Session)(nil),                      // 0: countersign.identity.v1.Session
+	(*CreateSessionRequest)(nil),         // 1: countersign.identity.v1.CreateSessionRequest
+	(*KeyProof)(nil),                     // 2: countersign.identity.v1.KeyProof
+	(*CreateNonceRequest)(nil),           // 3: countersign.identity.v1.CreateNonceRequest
+	(*CreateNonceResponse)(nil),          // 4: countersign.identity.v1.CreateNonceResponse
+	(*CreateSessionResponse)(nil),        // 5: countersign.identity.v1.CreateSessionResponse
+	(*SignOutRequest)(nil),               // 6: countersign.identity.v1.SignOutRequest
+	(*WhoAmIRequest)(nil),                // 7: countersign.identity.v1.WhoAmIRequest
+	(*WhoAmIResponse)(nil),               // 8: countersign.identity.v1.WhoAmIResponse
+	(*ListSessionsRequest)(nil),          // 9: countersign.identity.v1.ListSessionsRequest
+	(*ListSessionsResponse)(nil),         // 10: countersign.identity.v1.ListSessionsResponse
+	(*DeleteSessionRequest)(nil),         // 11: countersign.identity.v1.DeleteSessionRequest
+	(*TouchSessionRequest)(nil),          // 12: countersign.identity.v1.TouchSessionRequest
+	(*SessionSettings)(nil),              // 13: countersign.identity.v1.SessionSettings
+	(*GetSessionSettingsRequest)(nil),    // 14: countersign.identity.v1.GetSessionSettingsRequest
+	(*UpdateSessionSettingsRequest)(nil), // 15: countersign.identity.v1.UpdateSessionSettingsRequest
+	(*timestamppb.Timestamp)(nil),        // 16: google.protobuf.Timestamp
+	(*User)(nil),                         // 17: countersign.identity.v1.User
+	(*durationpb.Duration)(nil),          // 18: google.protobuf.Duration
+	(*fieldmaskpb.FieldMask)(nil),        // 19: google.protobuf.FieldMask
+	(*emptypb.Empty)(nil),                // 20: google.protobuf.Empty
 }
 var file_countersign_identity_v1_sessions_proto_depIdxs = []int32{
-	12, // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	12, // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
-	2,  // 2: countersign.identity.v1.CreateSessionRequest.key_proof:type_name -> countersign.identity.v1.KeyProof
-	12, // 3: countersign.identity.v1.CreateNonceResponse.expire_time:type_name -> google.protobuf.Timestamp
-	0,  // 4: countersign.identity.v1.CreateSessionResponse.session:type_name -> countersign.identity.v1.Session
-	13, // 5: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
-	0,  // 6: countersign.identity.v1.WhoAmIResponse.session:type_name -> countersign.identity.v1.Session
-	0,  // 7: countersign.identity.v1.ListSessionsResponse.sessions:type_name -> countersign.identity.v1.Session
-	1,  // 8: countersign.identity.v1.SessionService.CreateSession:input_type -> countersign.identity.v1.CreateSessionRequest
-	3,  // 9: countersign.identity.v1.SessionService.CreateNonce:input_type -> countersign.identity.v1.CreateNonceRequest
-	6,  // 10: countersign.identity.v1.SessionService.SignOut:input_type -> countersign.identity.v1.SignOutRequest
-	7,  // 11: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
-	9,  // 12: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
-	11, // 13: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
-	5,  // 14: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
-	4,  // 15: countersign.identity.v1.SessionService.CreateNonce:output_type -> countersign.identity.v1.CreateNonceResponse
-	14, // 16: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
-	8,  // 17: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
-	10, // 18: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
-	14, // 19: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
-	14, // [14:20] is the sub-list for method output_type
-	8,  // [8:14] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	16, // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	16, // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
+	16, // 2: countersign.identity.v1.Session.idle_expire_time:type_name -> google.protobuf.Timestamp
+	2,  // 3: countersign.identity.v1.CreateSessionRequest.key_proof:type_name -> countersign.identity.v1.KeyProof
+	16, // 4: countersign.identity.v1.CreateNonceResponse.expire_time:type_name -> google.protobuf.Timestamp
+	0,  // 5: countersign.identity.v1.CreateSessionResponse.session:type_name -> countersign.identity.v1.Session
+	17, // 6: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
+	0,  // 7: countersign.identity.v1.WhoAmIResponse.session:type_name -> countersign.identity.v1.Session
+	0,  // 8: countersign.identity.v1.ListSessionsResponse.sessions:type_name -> countersign.identity.v1.Session
+	18, // 9: countersign.identity.v1.SessionSettings.idle_timeout:type_name -> google.protobuf.Duration
+	13, // 10: countersign.identity.v1.UpdateSessionSettingsRequest.settings:type_name -> countersign.identity.v1.SessionSettings
+	19, // 11: countersign.identity.v1.UpdateSessionSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
+	1,  // 12: countersign.identity.v1.SessionService.CreateSession:input_type -> countersign.identity.v1.CreateSessionRequest
+	3,  // 13: countersign.identity.v1.SessionService.CreateNonce:input_type -> countersign.identity.v1.CreateNonceRequest
+	6,  // 14: countersign.identity.v1.SessionService.SignOut:input_type -> countersign.identity.v1.SignOutRequest
+	7,  // 15: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
+	12, // 16: countersign.identity.v1.SessionService.TouchSession:input_type -> countersign.identity.v1.TouchSessionRequest
+	9,  // 17: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
+	11, // 18: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
+	14, // 19: countersign.identity.v1.SessionService.GetSessionSettings:input_type -> countersign.identity.v1.GetSessionSettingsRequest
+	15, // 20: countersign.identity.v1.SessionService.UpdateSessionSettings:input_type -> countersign.identity.v1.UpdateSessionSettingsRequest
+	5,  // 21: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
+	4,  // 22: countersign.identity.v1.SessionService.CreateNonce:output_type -> countersign.identity.v1.CreateNonceResponse
+	20, // 23: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
+	8,  // 24: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
+	0,  // 25: countersign.identity.v1.SessionService.TouchSession:output_type -> countersign.identity.v1.Session
+	10, // 26: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
+	20, // 27: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
+	13, // 28: countersign.identity.v1.SessionService.GetSessionSettings:output_type -> countersign.identity.v1.SessionSettings
+	13, // 29: countersign.identity.v1.SessionService.UpdateSessionSettings:output_type -> countersign.identity.v1.SessionSettings
+	21, // [21:30] is the sub-list for method output_type
+	12, // [12:21] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_sessions_proto_init() }
@@ -865,7 +1142,7 @@ func file_countersign_identity_v1_sessions_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_sessions_proto_rawDesc), len(file_countersign_identity_v1_sessions_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

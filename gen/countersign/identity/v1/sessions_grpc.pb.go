@@ -20,12 +20,15 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	SessionService_CreateSession_FullMethodName = "/countersign.identity.v1.SessionService/CreateSession"
-	SessionService_CreateNonce_FullMethodName   = "/countersign.identity.v1.SessionService/CreateNonce"
-	SessionService_SignOut_FullMethodName       = "/countersign.identity.v1.SessionService/SignOut"
-	SessionService_WhoAmI_FullMethodName        = "/countersign.identity.v1.SessionService/WhoAmI"
-	SessionService_ListSessions_FullMethodName  = "/countersign.identity.v1.SessionService/ListSessions"
-	SessionService_DeleteSession_FullMethodName = "/countersign.identity.v1.SessionService/DeleteSession"
+	SessionService_CreateSession_FullMethodName         = "/countersign.identity.v1.SessionService/CreateSession"
+	SessionService_CreateNonce_FullMethodName           = "/countersign.identity.v1.SessionService/CreateNonce"
+	SessionService_SignOut_FullMethodName               = "/countersign.identity.v1.SessionService/SignOut"
+	SessionService_WhoAmI_FullMethodName                = "/countersign.identity.v1.SessionService/WhoAmI"
+	SessionService_TouchSession_FullMethodName          = "/countersign.identity.v1.SessionService/TouchSession"
+	SessionService_ListSessions_FullMethodName          = "/countersign.identity.v1.SessionService/ListSessions"
+	SessionService_DeleteSession_FullMethodName         = "/countersign.identity.v1.SessionService/DeleteSession"
+	SessionService_GetSessionSettings_FullMethodName    = "/countersign.identity.v1.SessionService/GetSessionSettings"
+	SessionService_UpdateSessionSettings_FullMethodName = "/countersign.identity.v1.SessionService/UpdateSessionSettings"
 )
 
 // SessionServiceClient is the client API for SessionService service.
@@ -42,10 +45,16 @@ type SessionServiceClient interface {
 	SignOut(ctx context.Context, in *SignOutRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
 	WhoAmI(ctx context.Context, in *WhoAmIRequest, opts ...grpc.CallOption) (*WhoAmIResponse, error)
+	// Puts off the idle time-out of the caller's session, and tells which remembered browser it is in.
+	TouchSession(ctx context.Context, in *TouchSessionRequest, opts ...grpc.CallOption) (*Session, error)
 	// Shows live sessions: one's own, or with root_access everyone's.
 	ListSessions(ctx context.Context, in *ListSessionsRequest, opts ...grpc.CallOption) (*ListSessionsResponse, error)
 	// Ends a session. Revoking a stolen one cannot wait, so this needs no approval.
 	DeleteSession(ctx context.Context, in *DeleteSessionRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Shows the settings of sessions.
+	GetSessionSettings(ctx context.Context, in *GetSessionSettingsRequest, opts ...grpc.CallOption) (*SessionSettings, error)
+	// Changes the settings of sessions. A live session takes them up at its next page view.
+	UpdateSessionSettings(ctx context.Context, in *UpdateSessionSettingsRequest, opts ...grpc.CallOption) (*SessionSettings, error)
 }
 
 type sessionServiceClient struct {
@@ -96,6 +105,16 @@ func (c *sessionServiceClient) WhoAmI(ctx context.Context, in *WhoAmIRequest, op
 	return out, nil
 }
 
+func (c *sessionServiceClient) TouchSession(ctx context.Context, in *TouchSessionRequest, opts ...grpc.CallOption) (*Session, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Session)
+	err := c.cc.Invoke(ctx, SessionService_TouchSession_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *sessionServiceClient) ListSessions(ctx context.Context, in *ListSessionsRequest, opts ...grpc.CallOption) (*ListSessionsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListSessionsResponse)
@@ -116,6 +135,26 @@ func (c *sessionServiceClient) DeleteSession(ctx context.Context, in *DeleteSess
 	return out, nil
 }
 
+func (c *sessionServiceClient) GetSessionSettings(ctx context.Context, in *GetSessionSettingsRequest, opts ...grpc.CallOption) (*SessionSettings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SessionSettings)
+	err := c.cc.Invoke(ctx, SessionService_GetSessionSettings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *sessionServiceClient) UpdateSessionSettings(ctx context.Context, in *UpdateSessionSettingsRequest, opts ...grpc.CallOption) (*SessionSettings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SessionSettings)
+	err := c.cc.Invoke(ctx, SessionService_UpdateSessionSettings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // SessionServiceServer is the server API for SessionService service.
 // All implementations should embed UnimplementedSessionServiceServer
 // for forward compatibility.
@@ -130,10 +169,16 @@ type SessionServiceServer interface {
 	SignOut(context.Context, *SignOutRequest) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
 	WhoAmI(context.Context, *WhoAmIRequest) (*WhoAmIResponse, error)
+	// Puts off the idle time-out of the caller's session, and tells which remembered browser it is in.
+	TouchSession(context.Context, *TouchSessionRequest) (*Session, error)
 	// Shows live sessions: one's own, or with root_access everyone's.
 	ListSessions(context.Context, *ListSessionsRequest) (*ListSessionsResponse, error)
 	// Ends a session. Revoking a stolen one cannot wait, so this needs no approval.
 	DeleteSession(context.Context, *DeleteSessionRequest) (*emptypb.Empty, error)
+	// Shows the settings of sessions.
+	GetSessionSettings(context.Context, *GetSessionSettingsRequest) (*SessionSettings, error)
+	// Changes the settings of sessions. A live session takes them up at its next page view.
+	UpdateSessionSettings(context.Context, *UpdateSessionSettingsRequest) (*SessionSettings, error)
 }
 
 // UnimplementedSessionServiceServer should be embedded to have
@@ -155,11 +200,20 @@ func (UnimplementedSessionServiceServer) SignOut(context.Context, *SignOutReques
 func (UnimplementedSessionServiceServer) WhoAmI(context.Context, *WhoAmIRequest) (*WhoAmIResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method WhoAmI not implemented")
 }
+func (UnimplementedSessionServiceServer) TouchSession(context.Context, *TouchSessionRequest) (*Session, error) {
+	return nil, status.Error(codes.Unimplemented, "method TouchSession not implemented")
+}
 func (UnimplementedSessionServiceServer) ListSessions(context.Context, *ListSessionsRequest) (*ListSessionsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListSessions not implemented")
 }
 func (UnimplementedSessionServiceServer) DeleteSession(context.Context, *DeleteSessionRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeleteSession not implemented")
+}
+func (UnimplementedSessionServiceServer) GetSessionSettings(context.Context, *GetSessionSettingsRequest) (*SessionSettings, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetSessionSettings not implemented")
+}
+func (UnimplementedSessionServiceServer) UpdateSessionSettings(context.Context, *UpdateSessionSettingsRequest) (*SessionSettings, error) {
+	return nil, status.Error(codes.Unimplemented, "method UpdateSessionSettings not implemented")
 }
 func (UnimplementedSessionServiceServer) testEmbeddedByValue() {}
 
@@ -253,6 +307,24 @@ func _SessionService_WhoAmI_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SessionService_TouchSession_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(TouchSessionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SessionServiceServer).TouchSession(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SessionService_TouchSession_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SessionServiceServer).TouchSession(ctx, req.(*TouchSessionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _SessionService_ListSessions_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListSessionsRequest)
 	if err := dec(in); err != nil {
@@ -289,6 +361,42 @@ func _SessionService_DeleteSession_Handler(srv interface{}, ctx context.Context,
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SessionService_GetSessionSettings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetSessionSettingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SessionServiceServer).GetSessionSettings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SessionService_GetSessionSettings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SessionServiceServer).GetSessionSettings(ctx, req.(*GetSessionSettingsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SessionService_UpdateSessionSettings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UpdateSessionSettingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SessionServiceServer).UpdateSessionSettings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SessionService_UpdateSessionSettings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SessionServiceServer).UpdateSessionSettings(ctx, req.(*UpdateSessionSettingsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // SessionService_ServiceDesc is the grpc.ServiceDesc for SessionService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -313,12 +421,24 @@ var SessionService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _SessionService_WhoAmI_Handler,
 		},
 		{
+			MethodName: "TouchSession",
+			Handler:    _SessionService_TouchSession_Handler,
+		},
+		{
 			MethodName: "ListSessions",
 			Handler:    _SessionService_ListSessions_Handler,
 		},
 		{
 			MethodName: "DeleteSession",
 			Handler:    _SessionService_DeleteSession_Handler,
+		},
+		{
+			MethodName: "GetSessionSettings",
+			Handler:    _SessionService_GetSessionSettings_Handler,
+		},
+		{
+			MethodName: "UpdateSessionSettings",
+			Handler:    _SessionService_UpdateSessionSettings_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -902,8 +902,8 @@ const file_countersign_identity_v1_signon_proto_rawDesc = "" +
 	"\rSignOnService\x12\xc1\x01\n" +
 	"\x10GetSignInOptions\x120.countersign.identity.v1.GetSignInOptionsRequest\x1a&.countersign.identity.v1.SignInOptions\"S\xb2\x9f\x194It says only what any attempt to sign in would show.\x82\xd3\xe4\x93\x02\x15\x12\x13/v1/sign-in-options\x12\xd9\x01\n" +
 	"\vBeginSignOn\x12+.countersign.identity.v1.BeginSignOnRequest\x1a,.countersign.identity.v1.BeginSignOnResponse\"o\xb2\x9f\x19HIt proves nothing without the provider's assertion, and is rate-limited.\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/sessions:beginSignOn\x12\xcc\x01\n" +
-	"\fRedeemSignOn\x12,.countersign.identity.v1.RedeemSignOnRequest\x1a..countersign.identity.v1.CreateSessionResponse\"^\xb2\x9f\x196The one-time code and its verifier are the credential.\x82\xd3\xe4\x93\x02\x1e:\x01*\"\x19/v1/sessions:redeemSignOn2\xb0\x06\n" +
-	"\x0eBrowserService\x12g\n" +
+	"\fRedeemSignOn\x12,.countersign.identity.v1.RedeemSignOnRequest\x1a..countersign.identity.v1.CreateSessionResponse\"^\xb2\x9f\x196The one-time code and its verifier are the credential.\x82\xd3\xe4\x93\x02\x1e:\x01*\"\x19/v1/sessions:redeemSignOn2\xb6\x06\n" +
+	"\x14BrowserSignOnService\x12g\n" +
 	"\x0fAnnounceGateway\x12/.countersign.identity.v1.AnnounceGatewayRequest\x1a\x16.google.protobuf.Empty\"\v\xba\x9f\x19\agateway\x12t\n" +
 	"\x0eGetOwnMetadata\x12..countersign.identity.v1.GetOwnMetadataRequest\x1a%.countersign.identity.v1.SamlMetadata\"\v\xba\x9f\x19\agateway\x12{\n" +
 	"\x12BeginBrowserSignOn\x122.countersign.identity.v1.BeginBrowserSignOnRequest\x1a$.countersign.identity.v1.BrowserStep\"\v\xba\x9f\x19\agateway\x12i\n" +
@@ -950,23 +950,23 @@ var file_countersign_identity_v1_signon_proto_depIdxs = []int32{
 	0,  // 1: countersign.identity.v1.SignOnService.GetSignInOptions:input_type -> countersign.identity.v1.GetSignInOptionsRequest
 	2,  // 2: countersign.identity.v1.SignOnService.BeginSignOn:input_type -> countersign.identity.v1.BeginSignOnRequest
 	4,  // 3: countersign.identity.v1.SignOnService.RedeemSignOn:input_type -> countersign.identity.v1.RedeemSignOnRequest
-	5,  // 4: countersign.identity.v1.BrowserService.AnnounceGateway:input_type -> countersign.identity.v1.AnnounceGatewayRequest
-	6,  // 5: countersign.identity.v1.BrowserService.GetOwnMetadata:input_type -> countersign.identity.v1.GetOwnMetadataRequest
-	7,  // 6: countersign.identity.v1.BrowserService.BeginBrowserSignOn:input_type -> countersign.identity.v1.BeginBrowserSignOnRequest
-	8,  // 7: countersign.identity.v1.BrowserService.BeginTest:input_type -> countersign.identity.v1.BeginTestRequest
-	9,  // 8: countersign.identity.v1.BrowserService.FinishSignOn:input_type -> countersign.identity.v1.FinishSignOnRequest
-	10, // 9: countersign.identity.v1.BrowserService.SignOutBrowser:input_type -> countersign.identity.v1.SignOutBrowserRequest
-	11, // 10: countersign.identity.v1.BrowserService.ReceiveLogout:input_type -> countersign.identity.v1.ReceiveLogoutRequest
+	5,  // 4: countersign.identity.v1.BrowserSignOnService.AnnounceGateway:input_type -> countersign.identity.v1.AnnounceGatewayRequest
+	6,  // 5: countersign.identity.v1.BrowserSignOnService.GetOwnMetadata:input_type -> countersign.identity.v1.GetOwnMetadataRequest
+	7,  // 6: countersign.identity.v1.BrowserSignOnService.BeginBrowserSignOn:input_type -> countersign.identity.v1.BeginBrowserSignOnRequest
+	8,  // 7: countersign.identity.v1.BrowserSignOnService.BeginTest:input_type -> countersign.identity.v1.BeginTestRequest
+	9,  // 8: countersign.identity.v1.BrowserSignOnService.FinishSignOn:input_type -> countersign.identity.v1.FinishSignOnRequest
+	10, // 9: countersign.identity.v1.BrowserSignOnService.SignOutBrowser:input_type -> countersign.identity.v1.SignOutBrowserRequest
+	11, // 10: countersign.identity.v1.BrowserSignOnService.ReceiveLogout:input_type -> countersign.identity.v1.ReceiveLogoutRequest
 	1,  // 11: countersign.identity.v1.SignOnService.GetSignInOptions:output_type -> countersign.identity.v1.SignInOptions
 	3,  // 12: countersign.identity.v1.SignOnService.BeginSignOn:output_type -> countersign.identity.v1.BeginSignOnResponse
 	14, // 13: countersign.identity.v1.SignOnService.RedeemSignOn:output_type -> countersign.identity.v1.CreateSessionResponse
-	15, // 14: countersign.identity.v1.BrowserService.AnnounceGateway:output_type -> google.protobuf.Empty
-	16, // 15: countersign.identity.v1.BrowserService.GetOwnMetadata:output_type -> countersign.identity.v1.SamlMetadata
-	12, // 16: countersign.identity.v1.BrowserService.BeginBrowserSignOn:output_type -> countersign.identity.v1.BrowserStep
-	12, // 17: countersign.identity.v1.BrowserService.BeginTest:output_type -> countersign.identity.v1.BrowserStep
-	12, // 18: countersign.identity.v1.BrowserService.FinishSignOn:output_type -> countersign.identity.v1.BrowserStep
-	12, // 19: countersign.identity.v1.BrowserService.SignOutBrowser:output_type -> countersign.identity.v1.BrowserStep
-	12, // 20: countersign.identity.v1.BrowserService.ReceiveLogout:output_type -> countersign.identity.v1.BrowserStep
+	15, // 14: countersign.identity.v1.BrowserSignOnService.AnnounceGateway:output_type -> google.protobuf.Empty
+	16, // 15: countersign.identity.v1.BrowserSignOnService.GetOwnMetadata:output_type -> countersign.identity.v1.SamlMetadata
+	12, // 16: countersign.identity.v1.BrowserSignOnService.BeginBrowserSignOn:output_type -> countersign.identity.v1.BrowserStep
+	12, // 17: countersign.identity.v1.BrowserSignOnService.BeginTest:output_type -> countersign.identity.v1.BrowserStep
+	12, // 18: countersign.identity.v1.BrowserSignOnService.FinishSignOn:output_type -> countersign.identity.v1.BrowserStep
+	12, // 19: countersign.identity.v1.BrowserSignOnService.SignOutBrowser:output_type -> countersign.identity.v1.BrowserStep
+	12, // 20: countersign.identity.v1.BrowserSignOnService.ReceiveLogout:output_type -> countersign.identity.v1.BrowserStep
 	11, // [11:21] is the sub-list for method output_type
 	1,  // [1:11] is the sub-list for method input_type
 	1,  // [1:1] is the sub-list for extension type_name

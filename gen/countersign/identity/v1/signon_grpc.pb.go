@@ -208,21 +208,21 @@ var SignOnService_ServiceDesc = grpc.ServiceDesc{
 }
 
 const (
-	BrowserService_AnnounceGateway_FullMethodName    = "/countersign.identity.v1.BrowserService/AnnounceGateway"
-	BrowserService_GetOwnMetadata_FullMethodName     = "/countersign.identity.v1.BrowserService/GetOwnMetadata"
-	BrowserService_BeginBrowserSignOn_FullMethodName = "/countersign.identity.v1.BrowserService/BeginBrowserSignOn"
-	BrowserService_BeginTest_FullMethodName          = "/countersign.identity.v1.BrowserService/BeginTest"
-	BrowserService_FinishSignOn_FullMethodName       = "/countersign.identity.v1.BrowserService/FinishSignOn"
-	BrowserService_SignOutBrowser_FullMethodName     = "/countersign.identity.v1.BrowserService/SignOutBrowser"
-	BrowserService_ReceiveLogout_FullMethodName      = "/countersign.identity.v1.BrowserService/ReceiveLogout"
+	BrowserSignOnService_AnnounceGateway_FullMethodName    = "/countersign.identity.v1.BrowserSignOnService/AnnounceGateway"
+	BrowserSignOnService_GetOwnMetadata_FullMethodName     = "/countersign.identity.v1.BrowserSignOnService/GetOwnMetadata"
+	BrowserSignOnService_BeginBrowserSignOn_FullMethodName = "/countersign.identity.v1.BrowserSignOnService/BeginBrowserSignOn"
+	BrowserSignOnService_BeginTest_FullMethodName          = "/countersign.identity.v1.BrowserSignOnService/BeginTest"
+	BrowserSignOnService_FinishSignOn_FullMethodName       = "/countersign.identity.v1.BrowserSignOnService/FinishSignOn"
+	BrowserSignOnService_SignOutBrowser_FullMethodName     = "/countersign.identity.v1.BrowserSignOnService/SignOutBrowser"
+	BrowserSignOnService_ReceiveLogout_FullMethodName      = "/countersign.identity.v1.BrowserSignOnService/ReceiveLogout"
 )
 
-// BrowserServiceClient is the client API for BrowserService service.
+// BrowserSignOnServiceClient is the client API for BrowserSignOnService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // What a gateway carries to identity for browsers. Each call's metadata names the gateway's node.
-type BrowserServiceClient interface {
+type BrowserSignOnServiceClient interface {
 	// Records that the node runs.
 	AnnounceGateway(ctx context.Context, in *AnnounceGatewayRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Gives the node's metadata.
@@ -239,90 +239,90 @@ type BrowserServiceClient interface {
 	ReceiveLogout(ctx context.Context, in *ReceiveLogoutRequest, opts ...grpc.CallOption) (*BrowserStep, error)
 }
 
-type browserServiceClient struct {
+type browserSignOnServiceClient struct {
 	cc grpc.ClientConnInterface
 }
 
-func NewBrowserServiceClient(cc grpc.ClientConnInterface) BrowserServiceClient {
-	return &browserServiceClient{cc}
+func NewBrowserSignOnServiceClient(cc grpc.ClientConnInterface) BrowserSignOnServiceClient {
+	return &browserSignOnServiceClient{cc}
 }
 
-func (c *browserServiceClient) AnnounceGateway(ctx context.Context, in *AnnounceGatewayRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+func (c *browserSignOnServiceClient) AnnounceGateway(ctx context.Context, in *AnnounceGatewayRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(emptypb.Empty)
-	err := c.cc.Invoke(ctx, BrowserService_AnnounceGateway_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_AnnounceGateway_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) GetOwnMetadata(ctx context.Context, in *GetOwnMetadataRequest, opts ...grpc.CallOption) (*SamlMetadata, error) {
+func (c *browserSignOnServiceClient) GetOwnMetadata(ctx context.Context, in *GetOwnMetadataRequest, opts ...grpc.CallOption) (*SamlMetadata, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(SamlMetadata)
-	err := c.cc.Invoke(ctx, BrowserService_GetOwnMetadata_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_GetOwnMetadata_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) BeginBrowserSignOn(ctx context.Context, in *BeginBrowserSignOnRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
+func (c *browserSignOnServiceClient) BeginBrowserSignOn(ctx context.Context, in *BeginBrowserSignOnRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(BrowserStep)
-	err := c.cc.Invoke(ctx, BrowserService_BeginBrowserSignOn_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_BeginBrowserSignOn_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) BeginTest(ctx context.Context, in *BeginTestRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
+func (c *browserSignOnServiceClient) BeginTest(ctx context.Context, in *BeginTestRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(BrowserStep)
-	err := c.cc.Invoke(ctx, BrowserService_BeginTest_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_BeginTest_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) FinishSignOn(ctx context.Context, in *FinishSignOnRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
+func (c *browserSignOnServiceClient) FinishSignOn(ctx context.Context, in *FinishSignOnRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(BrowserStep)
-	err := c.cc.Invoke(ctx, BrowserService_FinishSignOn_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_FinishSignOn_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) SignOutBrowser(ctx context.Context, in *SignOutBrowserRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
+func (c *browserSignOnServiceClient) SignOutBrowser(ctx context.Context, in *SignOutBrowserRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(BrowserStep)
-	err := c.cc.Invoke(ctx, BrowserService_SignOutBrowser_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_SignOutBrowser_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-func (c *browserServiceClient) ReceiveLogout(ctx context.Context, in *ReceiveLogoutRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
+func (c *browserSignOnServiceClient) ReceiveLogout(ctx context.Context, in *ReceiveLogoutRequest, opts ...grpc.CallOption) (*BrowserStep, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(BrowserStep)
-	err := c.cc.Invoke(ctx, BrowserService_ReceiveLogout_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, BrowserSignOnService_ReceiveLogout_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
 	return out, nil
 }
 
-// BrowserServiceServer is the server API for BrowserService service.
-// All implementations should embed UnimplementedBrowserServiceServer
+// BrowserSignOnServiceServer is the server API for BrowserSignOnService service.
+// All implementations should embed UnimplementedBrowserSignOnServiceServer
 // for forward compatibility.
 //
 // What a gateway carries to identity for browsers. Each call's metadata names the gateway's node.
-type BrowserServiceServer interface {
+type BrowserSignOnServiceServer interface {
 	// Records that the node runs.
 	AnnounceGateway(context.Context, *AnnounceGatewayRequest) (*emptypb.Empty, error)
 	// Gives the node's metadata.
@@ -339,214 +339,214 @@ type BrowserServiceServer interface {
 	ReceiveLogout(context.Context, *ReceiveLogoutRequest) (*BrowserStep, error)
 }
 
-// UnimplementedBrowserServiceServer should be embedded to have
+// UnimplementedBrowserSignOnServiceServer should be embedded to have
 // forward compatible implementations.
 //
 // NOTE: this should be embedded by value instead of pointer to avoid a nil
 // pointer dereference when methods are called.
-type UnimplementedBrowserServiceServer struct{}
+type UnimplementedBrowserSignOnServiceServer struct{}
 
-func (UnimplementedBrowserServiceServer) AnnounceGateway(context.Context, *AnnounceGatewayRequest) (*emptypb.Empty, error) {
+func (UnimplementedBrowserSignOnServiceServer) AnnounceGateway(context.Context, *AnnounceGatewayRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method AnnounceGateway not implemented")
 }
-func (UnimplementedBrowserServiceServer) GetOwnMetadata(context.Context, *GetOwnMetadataRequest) (*SamlMetadata, error) {
+func (UnimplementedBrowserSignOnServiceServer) GetOwnMetadata(context.Context, *GetOwnMetadataRequest) (*SamlMetadata, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetOwnMetadata not implemented")
 }
-func (UnimplementedBrowserServiceServer) BeginBrowserSignOn(context.Context, *BeginBrowserSignOnRequest) (*BrowserStep, error) {
+func (UnimplementedBrowserSignOnServiceServer) BeginBrowserSignOn(context.Context, *BeginBrowserSignOnRequest) (*BrowserStep, error) {
 	return nil, status.Error(codes.Unimplemented, "method BeginBrowserSignOn not implemented")
 }
-func (UnimplementedBrowserServiceServer) BeginTest(context.Context, *BeginTestRequest) (*BrowserStep, error) {
+func (UnimplementedBrowserSignOnServiceServer) BeginTest(context.Context, *BeginTestRequest) (*BrowserStep, error) {
 	return nil, status.Error(codes.Unimplemented, "method BeginTest not implemented")
 }
-func (UnimplementedBrowserServiceServer) FinishSignOn(context.Context, *FinishSignOnRequest) (*BrowserStep, error) {
+func (UnimplementedBrowserSignOnServiceServer) FinishSignOn(context.Context, *FinishSignOnRequest) (*BrowserStep, error) {
 	return nil, status.Error(codes.Unimplemented, "method FinishSignOn not implemented")
 }
-func (UnimplementedBrowserServiceServer) SignOutBrowser(context.Context, *SignOutBrowserRequest) (*BrowserStep, error) {
+func (UnimplementedBrowserSignOnServiceServer) SignOutBrowser(context.Context, *SignOutBrowserRequest) (*BrowserStep, error) {
 	return nil, status.Error(codes.Unimplemented, "method SignOutBrowser not implemented")
 }
-func (UnimplementedBrowserServiceServer) ReceiveLogout(context.Context, *ReceiveLogoutRequest) (*BrowserStep, error) {
+func (UnimplementedBrowserSignOnServiceServer) ReceiveLogout(context.Context, *ReceiveLogoutRequest) (*BrowserStep, error) {
 	return nil, status.Error(codes.Unimplemented, "method ReceiveLogout not implemented")
 }
-func (UnimplementedBrowserServiceServer) testEmbeddedByValue() {}
+func (UnimplementedBrowserSignOnServiceServer) testEmbeddedByValue() {}
 
-// UnsafeBrowserServiceServer may be embedded to opt out of forward compatibility for this service.
-// Use of this interface is not recommended, as added methods to BrowserServiceServer will
+// UnsafeBrowserSignOnServiceServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to BrowserSignOnServiceServer will
 // result in compilation errors.
-type UnsafeBrowserServiceServer interface {
-	mustEmbedUnimplementedBrowserServiceServer()
+type UnsafeBrowserSignOnServiceServer interface {
+	mustEmbedUnimplementedBrowserSignOnServiceServer()
 }
 
-func RegisterBrowserServiceServer(s grpc.ServiceRegistrar, srv BrowserServiceServer) {
-	// If the following call panics, it indicates UnimplementedBrowserServiceServer was
+func RegisterBrowserSignOnServiceServer(s grpc.ServiceRegistrar, srv BrowserSignOnServiceServer) {
+	// If the following call panics, it indicates UnimplementedBrowserSignOnServiceServer was
 	// embedded by pointer and is nil.  This will cause panics if an
 	// unimplemented method is ever invoked, so we test this at initialization
 	// time to prevent it from happening at runtime later due to I/O.
 	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
 		t.testEmbeddedByValue()
 	}
-	s.RegisterService(&BrowserService_ServiceDesc, srv)
+	s.RegisterService(&BrowserSignOnService_ServiceDesc, srv)
 }
 
-func _BrowserService_AnnounceGateway_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_AnnounceGateway_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(AnnounceGatewayRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).AnnounceGateway(ctx, in)
+		return srv.(BrowserSignOnServiceServer).AnnounceGateway(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_AnnounceGateway_FullMethodName,
+		FullMethod: BrowserSignOnService_AnnounceGateway_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).AnnounceGateway(ctx, req.(*AnnounceGatewayRequest))
+		return srv.(BrowserSignOnServiceServer).AnnounceGateway(ctx, req.(*AnnounceGatewayRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_GetOwnMetadata_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_GetOwnMetadata_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetOwnMetadataRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).GetOwnMetadata(ctx, in)
+		return srv.(BrowserSignOnServiceServer).GetOwnMetadata(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_GetOwnMetadata_FullMethodName,
+		FullMethod: BrowserSignOnService_GetOwnMetadata_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).GetOwnMetadata(ctx, req.(*GetOwnMetadataRequest))
+		return srv.(BrowserSignOnServiceServer).GetOwnMetadata(ctx, req.(*GetOwnMetadataRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_BeginBrowserSignOn_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_BeginBrowserSignOn_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(BeginBrowserSignOnRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).BeginBrowserSignOn(ctx, in)
+		return srv.(BrowserSignOnServiceServer).BeginBrowserSignOn(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_BeginBrowserSignOn_FullMethodName,
+		FullMethod: BrowserSignOnService_BeginBrowserSignOn_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).BeginBrowserSignOn(ctx, req.(*BeginBrowserSignOnRequest))
+		return srv.(BrowserSignOnServiceServer).BeginBrowserSignOn(ctx, req.(*BeginBrowserSignOnRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_BeginTest_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_BeginTest_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(BeginTestRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).BeginTest(ctx, in)
+		return srv.(BrowserSignOnServiceServer).BeginTest(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_BeginTest_FullMethodName,
+		FullMethod: BrowserSignOnService_BeginTest_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).BeginTest(ctx, req.(*BeginTestRequest))
+		return srv.(BrowserSignOnServiceServer).BeginTest(ctx, req.(*BeginTestRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_FinishSignOn_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_FinishSignOn_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(FinishSignOnRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).FinishSignOn(ctx, in)
+		return srv.(BrowserSignOnServiceServer).FinishSignOn(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_FinishSignOn_FullMethodName,
+		FullMethod: BrowserSignOnService_FinishSignOn_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).FinishSignOn(ctx, req.(*FinishSignOnRequest))
+		return srv.(BrowserSignOnServiceServer).FinishSignOn(ctx, req.(*FinishSignOnRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_SignOutBrowser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_SignOutBrowser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(SignOutBrowserRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).SignOutBrowser(ctx, in)
+		return srv.(BrowserSignOnServiceServer).SignOutBrowser(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_SignOutBrowser_FullMethodName,
+		FullMethod: BrowserSignOnService_SignOutBrowser_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).SignOutBrowser(ctx, req.(*SignOutBrowserRequest))
+		return srv.(BrowserSignOnServiceServer).SignOutBrowser(ctx, req.(*SignOutBrowserRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-func _BrowserService_ReceiveLogout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _BrowserSignOnService_ReceiveLogout_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ReceiveLogoutRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(BrowserServiceServer).ReceiveLogout(ctx, in)
+		return srv.(BrowserSignOnServiceServer).ReceiveLogout(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: BrowserService_ReceiveLogout_FullMethodName,
+		FullMethod: BrowserSignOnService_ReceiveLogout_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(BrowserServiceServer).ReceiveLogout(ctx, req.(*ReceiveLogoutRequest))
+		return srv.(BrowserSignOnServiceServer).ReceiveLogout(ctx, req.(*ReceiveLogoutRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
 
-// BrowserService_ServiceDesc is the grpc.ServiceDesc for BrowserService service.
+// BrowserSignOnService_ServiceDesc is the grpc.ServiceDesc for BrowserSignOnService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
-var BrowserService_ServiceDesc = grpc.ServiceDesc{
-	ServiceName: "countersign.identity.v1.BrowserService",
-	HandlerType: (*BrowserServiceServer)(nil),
+var BrowserSignOnService_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "countersign.identity.v1.BrowserSignOnService",
+	HandlerType: (*BrowserSignOnServiceServer)(nil),
 	Methods: []grpc.MethodDesc{
 		{
 			MethodName: "AnnounceGateway",
-			Handler:    _BrowserService_AnnounceGateway_Handler,
+			Handler:    _BrowserSignOnService_AnnounceGateway_Handler,
 		},
 		{
 			MethodName: "GetOwnMetadata",
-			Handler:    _BrowserService_GetOwnMetadata_Handler,
+			Handler:    _BrowserSignOnService_GetOwnMetadata_Handler,
 		},
 		{
 			MethodName: "BeginBrowserSignOn",
-			Handler:    _BrowserService_BeginBrowserSignOn_Handler,
+			Handler:    _BrowserSignOnService_BeginBrowserSignOn_Handler,
 		},
 		{
 			MethodName: "BeginTest",
-			Handler:    _BrowserService_BeginTest_Handler,
+			Handler:    _BrowserSignOnService_BeginTest_Handler,
 		},
 		{
 			MethodName: "FinishSignOn",
-			Handler:    _BrowserService_FinishSignOn_Handler,
+			Handler:    _BrowserSignOnService_FinishSignOn_Handler,
 		},
 		{
 			MethodName: "SignOutBrowser",
-			Handler:    _BrowserService_SignOutBrowser_Handler,
+			Handler:    _BrowserSignOnService_SignOutBrowser_Handler,
 		},
 		{
 			MethodName: "ReceiveLogout",
-			Handler:    _BrowserService_ReceiveLogout_Handler,
+			Handler:    _BrowserSignOnService_ReceiveLogout_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
