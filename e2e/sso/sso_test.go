@@ -38,6 +38,7 @@ func TestSingleSignOn(t *testing.T) {
 		"EndsOnAnotherReplicaAndOnlyOnce":          endsOnAnotherReplicaAndOnlyOnce,
 		"RefusesBadResponsesAndNamesEachCause":     refusesBadResponsesAndNamesEachCause,
 		"EnablesOnlyWhatWasTested":                 enablesOnlyWhatWasTested,
+		"EnablesOnlyWhatWasApproved":               enablesOnlyWhatWasApproved,
 		"EndsASignOnOnlyAsItWasBegun":              endsASignOnOnlyAsItWasBegun,
 		"LogsOutWithTheLastAccount":                logsOutWithTheLastAccount,
 		"FollowsARollOverAndKeepsTheLastCopy":      followsARollOverAndKeepsTheLastCopy,

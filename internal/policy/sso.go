@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"strconv"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
@@ -17,11 +18,18 @@ var (
 	Gateways = store.NewMirrored[*identityv1.GatewayRecord](api.Identity, "gateways", nil)
 )
 
+// ModifySSO is the operation that saves the settings of single sign-on.
+const ModifySSO = "security saml-sp modify"
+
 // NameIDKey is the key by which Sessions knows those that the identity provider opened for a NameID.
 func NameIDKey(nameID string) string { return "name-id/" + nameID }
 
 // Saml returns the record of single sign-on, or nil if it was never set up.
 func (v View) Saml() *identityv1.SamlRecord { return SamlSettings.Get(v.Snapshot, Only) }
+
+// SSORevision names the settings as they were last saved. An approval to change them is bound to it,
+// or else one to enable a provider and one to try another in the sandbox would add up to enabling that other.
+func (v View) SSORevision() string { return "revision-" + strconv.FormatInt(v.Saml().GetSaves(), 10) }
 
 // SSOStatus returns disabled, sandbox or enabled.
 func (v View) SSOStatus() identityv1.SamlStatus {

@@ -36,6 +36,9 @@ func (d *decision) resolve() {
 			}
 		}
 	}
+	if d.entry.Name == policy.ModifySSO {
+		d.object[policy.ObjectID] = d.view.SSORevision()
+	}
 	slices.Sort(d.references)
 	d.references = slices.Compact(d.references)
 }
