@@ -3,6 +3,7 @@
 package sso
 
 import (
+	"crypto/sha256"
 	"encoding/pem"
 	"fmt"
 	"net/http"
@@ -17,6 +18,7 @@ import (
 	"github.com/countersign-io/countersign/internal/daemon"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/services/identity/saml"
 	"github.com/countersign-io/countersign/services/identity/saml/samltest"
 )
 
@@ -65,7 +67,10 @@ func followsARollOverAndKeepsTheLastCopy(t *testing.T, samba rig.Directory) {
 	b := s.browser()
 	s.wantRefused(b, s.answer(s.begin(b, s.URL+"/?accountId=0"), "alice", ""))
 	refresh(s.idp.Metadata())
-	s.signOn(s.browser(), "0", "alice")
+	rolled, err := saml.ParseMetadata(s.idp.Metadata())
+	must(t, err)
+	audit := s.signOn(s.browser(), "0", "alice").Run("countersign security audit log show -json")
+	audit.Want(0, fmt.Sprintf("new signing certificates have the SHA-256 %x", sha256.Sum256(rolled.Certificates[0].Raw)))
 
 	another := samltest.New(t, h.Clock.Now)
 	another.EntityID = "urn:another"

@@ -22,8 +22,8 @@ import (
 const (
 	// stepLifetime is how long a person has at the identity provider.
 	stepLifetime = 15 * time.Minute
-	// replayMemory is how long a message's ID is kept, and so the longest that one may be valid.
-	replayMemory = 25 * time.Hour
+	// replayMemory is how long a message's ID is kept. The hour is for replicas whose clocks differ.
+	replayMemory = saml.MaxLife + time.Hour
 
 	// An address may make visitBurst calls of single sign-on, and then one in each visitRefill.
 	visitBurst  = 200
@@ -95,9 +95,6 @@ func faultOf(err error) string {
 
 // spend refuses a message of the provider's that any replica has accepted before.
 func (s *Service) spend(ctx context.Context, id string, validUntil time.Time) error {
-	if validUntil.Sub(s.now()) > replayMemory {
-		return samlFault("valid too long: have the provider limit its messages to a day")
-	}
 	return s.store.Update(ctx, func(tx *store.Tx) error {
 		switch seen, err := samlSteps.Get(ctx, tx, seenStep.key(id)); {
 		case err != nil:

@@ -3,6 +3,7 @@ package identity
 import (
 	"context"
 	"slices"
+	"strings"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/policy"
@@ -35,8 +36,12 @@ func (s *Service) userOf(ctx context.Context, v policy.View, tenantID, nameID st
 // isNameOf is stricter than a directory's search, which ignores the domain of DOMAIN\name,
 // and may ignore accents and spaces. To the provider, such a name is another person's.
 func isNameOf(u *identityv1.UserRecord, nameID string, kind identityv1.SamlType) bool {
-	name := text.Fold(nameID)
-	return name == text.Fold(u.GetUpn()) || kind == identityv1.SamlType_SAML_TYPE_GENERIC && name == text.Fold(u.GetUsername())
+	return sameButForCase(nameID, u.GetUpn()) || kind == identityv1.SamlType_SAML_TYPE_GENERIC && sameButForCase(nameID, u.GetUsername())
+}
+
+// sameButForCase maps both ways, since folding alone takes the Kelvin sign for k and the long s for s.
+func sameButForCase(a, b string) bool {
+	return strings.ToLower(a) == strings.ToLower(b) && strings.ToUpper(a) == strings.ToUpper(b) //nolint:staticcheck // EqualFold is that folding.
 }
 
 func checkSignOn(v policy.View, u *identityv1.UserRecord) error {

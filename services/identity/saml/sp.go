@@ -29,6 +29,8 @@ const (
 const (
 	// Skew is how far the provider's clock may be from ours, either way.
 	Skew = 3 * time.Minute
+	// MaxLife is the longest that a message stays acceptable, from when it first is.
+	MaxLife = Skew + maxAge
 	// MaxMessageSize bounds a message in bytes, both encoded and inflated.
 	MaxMessageSize = 256 << 10
 
