@@ -46,6 +46,7 @@ func TestSingleSignOn(t *testing.T) {
 		"EndsThePeersSignOnOnAnotherReplicaOnce":   endsThePeersSignOnOnAnotherReplicaOnce,
 		"TakesOnlyAUsersVeryName":                  takesOnlyAUsersVeryName,
 		"LetsNoKeySignIn":                          letsNoKeySignIn,
+		"KeepsNodesApartButSignsOutOfAll":          keepsNodesApartButSignsOutOfAll,
 		"KeepsTenantsApart":                        keepsTenantsApart,
 		"SignsOnKnownUsersWhileTheDirectoryIsDown": signsOnKnownUsersWhileTheDirectoryIsDown,
 	} {
