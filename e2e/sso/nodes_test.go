@@ -28,7 +28,7 @@ func keepsNodesApartButSignsOutOfAll(t *testing.T, samba rig.Directory) {
 	first.wantRefused(there, &rig.Form{Action: first.URL + saml.ResponsePath, Fields: form.Fields})
 	there.Submit(form)
 
-	atFirst, atSecond := first.signOn(here, "0", "alice"), second.session(there, "0", "alice")
+	atFirst, atSecond := first.signOn(here, "0"), second.session(there, "0", "alice")
 	out := first.signOut("0")
 	first.send(here, http.MethodPost, out.Action, out.Fields)
 	wantEnded(atFirst)

@@ -69,14 +69,14 @@ func followsARollOverAndKeepsTheLastCopy(t *testing.T, samba rig.Directory) {
 	refresh(s.idp.Metadata())
 	rolled, err := saml.ParseMetadata(s.idp.Metadata())
 	must(t, err)
-	audit := s.signOn(s.browser(), "0", "alice").Run("countersign security audit log show -json")
+	audit := s.signOn(s.browser(), "0").Run("countersign security audit log show -json")
 	audit.Want(0, fmt.Sprintf("new signing certificates have the SHA-256 %x", sha256.Sum256(rolled.Certificates[0].Raw)))
 
 	another := samltest.New(t, h.Clock.Now)
 	another.EntityID = "urn:another"
 	for cause, document := range map[string][]byte{"malformed": []byte("<html>"), "now describes": another.Metadata()} {
 		refresh(document)
-		alice := s.signOn(s.browser(), "0", "alice")
+		alice := s.signOn(s.browser(), "0")
 		alice.Run("countersign security alert show").Want(0, policy.AlertSSORefreshFailure)
 		alice.Run(sp+"show").Want(0, cause)
 	}

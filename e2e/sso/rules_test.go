@@ -69,7 +69,7 @@ func refusesBadResponsesAndNamesEachCause(t *testing.T, samba rig.Directory) {
 	for name := range users {
 		s.wantRefused(b, s.answer(s.begin(b, s.URL+"/?accountId=0"), name, ""))
 	}
-	s.signOn(b, "0", "alice")
+	s.signOn(b, "0")
 }
 
 func enablesOnlyWhatWasTested(t *testing.T, samba rig.Directory) {
@@ -94,7 +94,7 @@ func enablesOnlyWhatWasTested(t *testing.T, samba rig.Directory) {
 	s.root.Try(sp+"modify -status enabled -json").Want(failed, "SSO_UNTESTED")
 
 	s.enable().Want(0, "locks out", "vs0")
-	alice := s.signOn(b, "0", "alice")
+	alice := s.signOn(b, "0")
 	alice.Run("countersign security alert show").Want(0, "single sign-on certificate expiring")
 	alice.Try(sp+"modify -identifier urn:other").Want(failed, "could lock everyone out")
 	s.Run(`curl -sS --cacert "$COUNTERSIGN_CA" "$COUNTERSIGN_URL/v1/check" -H "Authorization: Bearer `+key+
@@ -168,7 +168,7 @@ func logsOutWithTheLastAccount(t *testing.T, samba rig.Directory) {
 		form := s.signOut(accountID)
 		return s.send(b, http.MethodPost, form.Action, form.Fields, headers...)
 	}
-	inCluster, inTenant := s.signOn(b, "0", "alice"), s.signOn(b, tenant, "alice")
+	inCluster, inTenant := s.signOn(b, "0"), s.signOn(b, tenant)
 	if page, _ := signOut(tenant, "Sec-Fetch-Site", "same-site"); page.Status != http.StatusForbidden {
 		t.Fatalf("another origin's sign-out got status %d", page.Status)
 	}
@@ -182,7 +182,7 @@ func logsOutWithTheLastAccount(t *testing.T, samba rig.Directory) {
 	}
 	wantEnded(inCluster)
 
-	inCluster, inTenant = s.signOn(b, "0", "alice"), s.signOn(b, tenant, "alice")
+	inCluster, inTenant = s.signOn(b, "0"), s.signOn(b, tenant)
 	logout := samltest.Logout{To: s.begin(b, s.URL+"/?accountId=0").From, NameID: saml.NameID{Value: "alice@example.test"}, Fault: samltest.Unsigned}
 	wantPage(t, b.Open(s.URL+saml.LogoutPath+"?"+s.idp.LogoutRequest(logout)), "was refused")
 	s.session(b, "0", "alice")

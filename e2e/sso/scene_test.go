@@ -93,10 +93,11 @@ func (s scene) enable() rig.Result {
 	return s.root.Run(sp + "modify -status enabled")
 }
 
-func (s scene) signOn(b *rig.Browser, accountID, username string) rig.Shell {
+// signOn returns a new session of alice's.
+func (s scene) signOn(b *rig.Browser, accountID string) rig.Shell {
 	s.t.Helper()
-	b.Submit(s.answer(s.begin(b, s.URL+"/?accountId="+accountID), username, ""))
-	return s.session(b, accountID, username)
+	b.Submit(s.answer(s.begin(b, s.URL+"/?accountId="+accountID), "alice", ""))
+	return s.session(b, accountID, "alice")
 }
 
 // wantRefused posts a form, which must open no session and tell no cause.

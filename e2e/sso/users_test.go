@@ -112,7 +112,7 @@ func signsOnKnownUsersWhileTheDirectoryIsDown(t *testing.T, samba rig.Directory)
 	s.Restart("all") // No connection to the directory is left.
 
 	b := s.browser()
-	alice := s.signOn(b, "0", "alice")
+	alice := s.signOn(b, "0")
 	alice.Run(sp + "show")
 	wantPage(t, b.Submit(s.answer(s.begin(b, s.URL+"/?accountId=0"), "nobody", "")), "the directory is unreachable")
 }

@@ -13,7 +13,7 @@ func TestNameIDMayDifferOnlyInLetterCase(t *testing.T) {
 		"KRISTI":                   true,
 		"Kristi.Maß@EXAMPLE.test":  true,
 		"kristi.mass@example.test": false,
-		"kristi ":                  false,
+		"kristi\u200b":             false, // zero-width space
 		"\u212aristi":              false, // Kelvin sign
 		"\uff4bristi":              false, // full-width k
 		"kri\u017fti":              false, // long s

@@ -125,6 +125,7 @@ func (sp SP) ReadLogout(rawQuery string) (LogoutMessage, error) {
 	}
 
 	// The library looks at the status last, so a bad one is that of a genuine response.
+	//nolint:staticcheck // Its successor wants the pending requests, which the caller has and matches.
 	if err := lib.ValidateLogoutResponseRequest(get); err != nil && !errors.As(reason(err), new(crewjam.ErrBadStatus)) {
 		return nil, explain(err, lib, root, altered())
 	}
