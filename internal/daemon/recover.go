@@ -78,7 +78,7 @@ func Recoveries() []Recovery {
 		},
 		{
 			Name: "reset-root-password", Summary: "give root a new password", SetsRootPassword: true,
-			Done: "root has a new password, and root's sessions have ended",
+			Done: "root has a new password, and no session, second factor or key",
 			prepare: func(ctx context.Context, accounts *identity.Service, config Config) (func(*store.Tx), error) {
 				if password.Same(config.RootPassword, config.Passphrase) {
 					return nil, errors.New("the new root password is the provisioning passphrase; choose another")

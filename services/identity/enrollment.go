@@ -81,11 +81,18 @@ func (s *Service) CreateEnrollmentCode(ctx context.Context, r *identityv1.Create
 	if err != nil {
 		return nil, err
 	}
-	response := &identityv1.CreateEnrollmentCodeResponse{EnrollmentCode: newCode(), ExpireTime: timestamppb.New(s.now().Add(enrollmentLifetime))}
+	code, invited := s.newEnrollment(u.GetId())
+	response := &identityv1.CreateEnrollmentCodeResponse{EnrollmentCode: code, ExpireTime: invited.GetEnrollmentExpireTime()}
 	return response, s.commitProven(ctx, use, func(tx *store.Tx, _ *identityv1.SecondFactorRecord) error {
-		factors.Put(tx, u.GetId(), &identityv1.SecondFactorRecord{
-			EnrollmentHash: s.hashCode("enrollment code", u.GetId(), response.GetEnrollmentCode()), EnrollmentExpireTime: response.GetExpireTime(),
-		})
+		factors.Put(tx, u.GetId(), invited)
 		return nil
 	})
+}
+
+// newEnrollment returns an enrolment code for a user, and the record that holds nothing but it.
+func (s *Service) newEnrollment(userID string) (string, *identityv1.SecondFactorRecord) {
+	code := newCode()
+	return code, &identityv1.SecondFactorRecord{
+		EnrollmentHash: s.hashCode("enrollment code", userID, code), EnrollmentExpireTime: timestamppb.New(s.now().Add(enrollmentLifetime)),
+	}
 }

@@ -88,30 +88,6 @@ func (s *Service) DeleteTenant(ctx context.Context, r *identityv1.DeleteTenantRe
 	return &emptypb.Empty{}, s.commitTenant(ctx, t, func(tx *store.Tx) { policy.Tenants.Delete(tx, t.GetId()) })
 }
 
-// ChangeTenantRootPassword lets the cluster give a tenant its root back.
-func (s *Service) ChangeTenantRootPassword(ctx context.Context, r *identityv1.ChangeTenantRootPasswordRequest) (*emptypb.Empty, error) {
-	t, err := findTenant(guard.From(ctx).View, r.GetName())
-	if err != nil {
-		return nil, err
-	}
-	secret, err := s.newPassword(ctx, "new-password", r.GetNewPassword())
-	if err != nil {
-		return nil, err
-	}
-	return &emptypb.Empty{}, s.commitTenant(ctx, t, func(tx *store.Tx) { restoreRoot(tx, t.GetId(), secret) })
-}
-
-// restoreRoot lets a root who is shut out sign in again. It is all that anyone
-// outside an account does to its root's credentials.
-func restoreRoot(tx *store.Tx, tenantID string, secret *identityv1.PasswordRecord) {
-	root := proto.CloneOf(policy.Of(tx).User(tenantID, rootName))
-	root.HasPassword, root.PasswordSetByOther = true, true
-	root.SessionGeneration++
-	policy.Users.Put(tx, root.GetId(), root)
-	passwords.Put(tx, root.GetId(), secret)
-	failures.Delete(tx, userFailures+root.GetId())
-}
-
 // commitTenant commits a change to t. The audit event has the account ID, since a name can be used again.
 func (s *Service) commitTenant(ctx context.Context, t *identityv1.TenantRecord, change func(*store.Tx)) error {
 	guard.From(ctx).Event.Message = "account " + t.GetId()

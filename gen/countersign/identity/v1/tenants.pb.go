@@ -436,7 +436,9 @@ type ChangeTenantRootPasswordRequest struct {
 	// The tenant, by name or account ID.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The new password, of 8 to 128 characters.
-	NewPassword   string `protobuf:"bytes,2,opt,name=new_password,json=newPassword,proto3" json:"new_password,omitempty"`
+	NewPassword string `protobuf:"bytes,2,opt,name=new_password,json=newPassword,proto3" json:"new_password,omitempty"`
+	// The caller's TOTP or recovery code, if they have a second factor.
+	Code          string `protobuf:"bytes,3,opt,name=code,proto3" json:"code,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -485,6 +487,68 @@ func (x *ChangeTenantRootPasswordRequest) GetNewPassword() string {
 	return ""
 }
 
+func (x *ChangeTenantRootPasswordRequest) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+// What a tenant's root needs to enrol a second factor again while dynamic authorization is enforced.
+type ChangeTenantRootPasswordResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// An enrolment code for the root. It works once, and is shown only here.
+	EnrollmentCode string `protobuf:"bytes,1,opt,name=enrollment_code,json=enrollmentCode,proto3" json:"enrollment_code,omitempty"`
+	// When the code stops working.
+	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChangeTenantRootPasswordResponse) Reset() {
+	*x = ChangeTenantRootPasswordResponse{}
+	mi := &file_countersign_identity_v1_tenants_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChangeTenantRootPasswordResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChangeTenantRootPasswordResponse) ProtoMessage() {}
+
+func (x *ChangeTenantRootPasswordResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_tenants_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChangeTenantRootPasswordResponse.ProtoReflect.Descriptor instead.
+func (*ChangeTenantRootPasswordResponse) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_tenants_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ChangeTenantRootPasswordResponse) GetEnrollmentCode() string {
+	if x != nil {
+		return x.EnrollmentCode
+	}
+	return ""
+}
+
+func (x *ChangeTenantRootPasswordResponse) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
 var File_countersign_identity_v1_tenants_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_tenants_proto_rawDesc = "" +
@@ -520,10 +584,15 @@ const file_countersign_identity_v1_tenants_proto_rawDesc = "" +
 	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
 	"updateMask\"G\n" +
 	"\x13DeleteTenantRequest\x120\n" +
-	"\x04name\x18\x01 \x01(\tB\x1c\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x04name\"\x89\x01\n" +
+	"\x04name\x18\x01 \x01(\tB\x1c\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x04name\"\xae\x01\n" +
 	"\x1fChangeTenantRootPasswordRequest\x120\n" +
 	"\x04name\x18\x01 \x01(\tB\x1c\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x04name\x124\n" +
-	"\fnew_password\x18\x02 \x01(\tB\x11\xbaH\b\xc8\x01\x01r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\vnewPassword2\x96\b\n" +
+	"\fnew_password\x18\x02 \x01(\tB\x11\xbaH\b\xc8\x01\x01r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\vnewPassword\x12#\n" +
+	"\x04code\x18\x03 \x01(\tB\x0f\xbaH\x04r\x02\x18@\xaa\x9f\x19\x04\b\x01H\x01R\x04code\"\x90\x01\n" +
+	" ChangeTenantRootPasswordResponse\x12/\n" +
+	"\x0fenrollment_code\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x0eenrollmentCode\x12;\n" +
+	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime2\xb9\b\n" +
 	"\rTenantService\x12\x9b\x01\n" +
 	"\fCreateTenant\x12,.countersign.identity.v1.CreateTenantRequest\x1a\x1f.countersign.identity.v1.Tenant\"<\xaa\x9f\x19\"\n" +
 	"\rtenant create\x12\x0ftenant_accounts0\n" +
@@ -536,8 +605,8 @@ const file_countersign_identity_v1_tenants_proto_rawDesc = "" +
 	"\rtenant modify\x12\x0ftenant_accounts0\n" +
 	"\x82\xd3\xe4\x93\x02#:\x06tenant2\x19/v1/tenants/{tenant.name}\x12\x96\x01\n" +
 	"\fDeleteTenant\x12,.countersign.identity.v1.DeleteTenantRequest\x1a\x16.google.protobuf.Empty\"@\xaa\x9f\x19\"\n" +
-	"\rtenant delete\x12\x0ftenant_accounts0\x01\x82\xd3\xe4\x93\x02\x14*\x12/v1/tenants/{name}\x12\xde\x01\n" +
-	"\x18ChangeTenantRootPassword\x128.countersign.identity.v1.ChangeTenantRootPasswordRequest\x1a\x16.google.protobuf.Empty\"p\xaa\x9f\x19<\n" +
+	"\rtenant delete\x12\x0ftenant_accounts0\x01\x82\xd3\xe4\x93\x02\x14*\x12/v1/tenants/{name}\x12\x81\x02\n" +
+	"\x18ChangeTenantRootPassword\x128.countersign.identity.v1.ChangeTenantRootPasswordRequest\x1a9.countersign.identity.v1.ChangeTenantRootPasswordResponse\"p\xaa\x9f\x19<\n" +
 	"\x1btenant change-root-password\x12\x1bchange_tenant_root_password0\n" +
 	"\x82\xd3\xe4\x93\x02*:\x01*\"%/v1/tenants/{name}:changeRootPasswordB\xf7\x01\n" +
 	"\x1bcom.countersign.identity.v1B\fTenantsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
@@ -554,43 +623,45 @@ func file_countersign_identity_v1_tenants_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_tenants_proto_rawDescData
 }
 
-var file_countersign_identity_v1_tenants_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_countersign_identity_v1_tenants_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_countersign_identity_v1_tenants_proto_goTypes = []any{
-	(*Tenant)(nil),                          // 0: countersign.identity.v1.Tenant
-	(*CreateTenantRequest)(nil),             // 1: countersign.identity.v1.CreateTenantRequest
-	(*GetTenantRequest)(nil),                // 2: countersign.identity.v1.GetTenantRequest
-	(*ListTenantsRequest)(nil),              // 3: countersign.identity.v1.ListTenantsRequest
-	(*ListTenantsResponse)(nil),             // 4: countersign.identity.v1.ListTenantsResponse
-	(*UpdateTenantRequest)(nil),             // 5: countersign.identity.v1.UpdateTenantRequest
-	(*DeleteTenantRequest)(nil),             // 6: countersign.identity.v1.DeleteTenantRequest
-	(*ChangeTenantRootPasswordRequest)(nil), // 7: countersign.identity.v1.ChangeTenantRootPasswordRequest
-	(*timestamppb.Timestamp)(nil),           // 8: google.protobuf.Timestamp
-	(*fieldmaskpb.FieldMask)(nil),           // 9: google.protobuf.FieldMask
-	(*emptypb.Empty)(nil),                   // 10: google.protobuf.Empty
+	(*Tenant)(nil),                           // 0: countersign.identity.v1.Tenant
+	(*CreateTenantRequest)(nil),              // 1: countersign.identity.v1.CreateTenantRequest
+	(*GetTenantRequest)(nil),                 // 2: countersign.identity.v1.GetTenantRequest
+	(*ListTenantsRequest)(nil),               // 3: countersign.identity.v1.ListTenantsRequest
+	(*ListTenantsResponse)(nil),              // 4: countersign.identity.v1.ListTenantsResponse
+	(*UpdateTenantRequest)(nil),              // 5: countersign.identity.v1.UpdateTenantRequest
+	(*DeleteTenantRequest)(nil),              // 6: countersign.identity.v1.DeleteTenantRequest
+	(*ChangeTenantRootPasswordRequest)(nil),  // 7: countersign.identity.v1.ChangeTenantRootPasswordRequest
+	(*ChangeTenantRootPasswordResponse)(nil), // 8: countersign.identity.v1.ChangeTenantRootPasswordResponse
+	(*timestamppb.Timestamp)(nil),            // 9: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),            // 10: google.protobuf.FieldMask
+	(*emptypb.Empty)(nil),                    // 11: google.protobuf.Empty
 }
 var file_countersign_identity_v1_tenants_proto_depIdxs = []int32{
-	8,  // 0: countersign.identity.v1.Tenant.create_time:type_name -> google.protobuf.Timestamp
+	9,  // 0: countersign.identity.v1.Tenant.create_time:type_name -> google.protobuf.Timestamp
 	0,  // 1: countersign.identity.v1.CreateTenantRequest.tenant:type_name -> countersign.identity.v1.Tenant
 	0,  // 2: countersign.identity.v1.ListTenantsResponse.tenants:type_name -> countersign.identity.v1.Tenant
 	0,  // 3: countersign.identity.v1.UpdateTenantRequest.tenant:type_name -> countersign.identity.v1.Tenant
-	9,  // 4: countersign.identity.v1.UpdateTenantRequest.update_mask:type_name -> google.protobuf.FieldMask
-	1,  // 5: countersign.identity.v1.TenantService.CreateTenant:input_type -> countersign.identity.v1.CreateTenantRequest
-	2,  // 6: countersign.identity.v1.TenantService.GetTenant:input_type -> countersign.identity.v1.GetTenantRequest
-	3,  // 7: countersign.identity.v1.TenantService.ListTenants:input_type -> countersign.identity.v1.ListTenantsRequest
-	5,  // 8: countersign.identity.v1.TenantService.UpdateTenant:input_type -> countersign.identity.v1.UpdateTenantRequest
-	6,  // 9: countersign.identity.v1.TenantService.DeleteTenant:input_type -> countersign.identity.v1.DeleteTenantRequest
-	7,  // 10: countersign.identity.v1.TenantService.ChangeTenantRootPassword:input_type -> countersign.identity.v1.ChangeTenantRootPasswordRequest
-	0,  // 11: countersign.identity.v1.TenantService.CreateTenant:output_type -> countersign.identity.v1.Tenant
-	0,  // 12: countersign.identity.v1.TenantService.GetTenant:output_type -> countersign.identity.v1.Tenant
-	4,  // 13: countersign.identity.v1.TenantService.ListTenants:output_type -> countersign.identity.v1.ListTenantsResponse
-	0,  // 14: countersign.identity.v1.TenantService.UpdateTenant:output_type -> countersign.identity.v1.Tenant
-	10, // 15: countersign.identity.v1.TenantService.DeleteTenant:output_type -> google.protobuf.Empty
-	10, // 16: countersign.identity.v1.TenantService.ChangeTenantRootPassword:output_type -> google.protobuf.Empty
-	11, // [11:17] is the sub-list for method output_type
-	5,  // [5:11] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	10, // 4: countersign.identity.v1.UpdateTenantRequest.update_mask:type_name -> google.protobuf.FieldMask
+	9,  // 5: countersign.identity.v1.ChangeTenantRootPasswordResponse.expire_time:type_name -> google.protobuf.Timestamp
+	1,  // 6: countersign.identity.v1.TenantService.CreateTenant:input_type -> countersign.identity.v1.CreateTenantRequest
+	2,  // 7: countersign.identity.v1.TenantService.GetTenant:input_type -> countersign.identity.v1.GetTenantRequest
+	3,  // 8: countersign.identity.v1.TenantService.ListTenants:input_type -> countersign.identity.v1.ListTenantsRequest
+	5,  // 9: countersign.identity.v1.TenantService.UpdateTenant:input_type -> countersign.identity.v1.UpdateTenantRequest
+	6,  // 10: countersign.identity.v1.TenantService.DeleteTenant:input_type -> countersign.identity.v1.DeleteTenantRequest
+	7,  // 11: countersign.identity.v1.TenantService.ChangeTenantRootPassword:input_type -> countersign.identity.v1.ChangeTenantRootPasswordRequest
+	0,  // 12: countersign.identity.v1.TenantService.CreateTenant:output_type -> countersign.identity.v1.Tenant
+	0,  // 13: countersign.identity.v1.TenantService.GetTenant:output_type -> countersign.identity.v1.Tenant
+	4,  // 14: countersign.identity.v1.TenantService.ListTenants:output_type -> countersign.identity.v1.ListTenantsResponse
+	0,  // 15: countersign.identity.v1.TenantService.UpdateTenant:output_type -> countersign.identity.v1.Tenant
+	11, // 16: countersign.identity.v1.TenantService.DeleteTenant:output_type -> google.protobuf.Empty
+	8,  // 17: countersign.identity.v1.TenantService.ChangeTenantRootPassword:output_type -> countersign.identity.v1.ChangeTenantRootPasswordResponse
+	12, // [12:18] is the sub-list for method output_type
+	6,  // [6:12] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_tenants_proto_init() }
@@ -604,7 +675,7 @@ func file_countersign_identity_v1_tenants_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_tenants_proto_rawDesc), len(file_countersign_identity_v1_tenants_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

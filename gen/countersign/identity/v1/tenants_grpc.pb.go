@@ -44,8 +44,8 @@ type TenantServiceClient interface {
 	UpdateTenant(ctx context.Context, in *UpdateTenantRequest, opts ...grpc.CallOption) (*Tenant, error)
 	// Deletes a tenant with all its users and groups.
 	DeleteTenant(ctx context.Context, in *DeleteTenantRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Sets the password of a tenant's root, and ends that root's sessions.
-	ChangeTenantRootPassword(ctx context.Context, in *ChangeTenantRootPasswordRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Sets the password of a tenant's root, and removes that root's sessions, second factor and keys.
+	ChangeTenantRootPassword(ctx context.Context, in *ChangeTenantRootPasswordRequest, opts ...grpc.CallOption) (*ChangeTenantRootPasswordResponse, error)
 }
 
 type tenantServiceClient struct {
@@ -106,9 +106,9 @@ func (c *tenantServiceClient) DeleteTenant(ctx context.Context, in *DeleteTenant
 	return out, nil
 }
 
-func (c *tenantServiceClient) ChangeTenantRootPassword(ctx context.Context, in *ChangeTenantRootPasswordRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+func (c *tenantServiceClient) ChangeTenantRootPassword(ctx context.Context, in *ChangeTenantRootPasswordRequest, opts ...grpc.CallOption) (*ChangeTenantRootPasswordResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(emptypb.Empty)
+	out := new(ChangeTenantRootPasswordResponse)
 	err := c.cc.Invoke(ctx, TenantService_ChangeTenantRootPassword_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
@@ -132,8 +132,8 @@ type TenantServiceServer interface {
 	UpdateTenant(context.Context, *UpdateTenantRequest) (*Tenant, error)
 	// Deletes a tenant with all its users and groups.
 	DeleteTenant(context.Context, *DeleteTenantRequest) (*emptypb.Empty, error)
-	// Sets the password of a tenant's root, and ends that root's sessions.
-	ChangeTenantRootPassword(context.Context, *ChangeTenantRootPasswordRequest) (*emptypb.Empty, error)
+	// Sets the password of a tenant's root, and removes that root's sessions, second factor and keys.
+	ChangeTenantRootPassword(context.Context, *ChangeTenantRootPasswordRequest) (*ChangeTenantRootPasswordResponse, error)
 }
 
 // UnimplementedTenantServiceServer should be embedded to have
@@ -158,7 +158,7 @@ func (UnimplementedTenantServiceServer) UpdateTenant(context.Context, *UpdateTen
 func (UnimplementedTenantServiceServer) DeleteTenant(context.Context, *DeleteTenantRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeleteTenant not implemented")
 }
-func (UnimplementedTenantServiceServer) ChangeTenantRootPassword(context.Context, *ChangeTenantRootPasswordRequest) (*emptypb.Empty, error) {
+func (UnimplementedTenantServiceServer) ChangeTenantRootPassword(context.Context, *ChangeTenantRootPasswordRequest) (*ChangeTenantRootPasswordResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ChangeTenantRootPassword not implemented")
 }
 func (UnimplementedTenantServiceServer) testEmbeddedByValue() {}
