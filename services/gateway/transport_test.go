@@ -61,8 +61,8 @@ func serve(t *testing.T, server *grpc.Server) *grpc.ClientConn {
 
 // newTap's backend answers each call with the given number of empty responses, then with end.
 func newTap(t *testing.T, responses int, end error) *tap {
-	p := &tap{received: make(chan received, 100)}
 	methods := must(api.Methods())
+	p := &tap{received: make(chan received, len(methods))} // A walk over all RPCs reads none of it.
 	p.backend = grpc.NewServer(grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error {
 		path, _ := grpc.MethodFromServerStream(stream)
 		i := slices.IndexFunc(methods, func(m api.Method) bool { return m.Path == path })
