@@ -27,6 +27,8 @@ func setPassword(ctx context.Context, command, accounts []string, password strin
 	cmd.Stdin, cmd.WaitDelay = strings.NewReader(lines.String()), time.Second
 	output, err := cmd.CombinedOutput()
 	if err == nil {
+		// Packages drop the old password after the report, so a power cut must not bring it back.
+		flushDisks()
 		return nil
 	}
 	said := strings.ToValidUTF8(strings.ReplaceAll(string(output), password, "********"), "?")

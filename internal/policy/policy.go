@@ -15,7 +15,7 @@ func Tables() []store.Table {
 	return []store.Table{
 		Tenants, Users, Groups, Clients, Sessions, SessionSettings, Browsers, Histories,
 		IdentitySources, Syncs, DirectoryGroups,
-		Packages, Nodes, PasswordChanges,
+		Packages, Nodes, Agents, PasswordChanges,
 		SamlSettings, SamlRefreshes, Gateways,
 		Catalogs,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,

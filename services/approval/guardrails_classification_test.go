@@ -29,8 +29,7 @@ func unguardedRPCs() map[string]string {
 		"/countersign.identity.v1.SignOnService/BeginSignOn":      "it proves nothing without the provider's assertion",
 		"/countersign.identity.v1.SignOnService/RedeemSignOn":     "it takes the code of the account's own sign-on",
 
-		"security node create":           "its token reaches only the new node's own password",
-		"security node delete":           "the node keeps its password, and the packages that were downloaded keep it too",
+		"security node create":           "its token reaches only the new node's own password, and a name in use is refused",
 		"security node password start":   "the new passwords leave only in an approved download",
 		"security node password confirm": "it follows an approved download of the new passwords",
 		"security node password retry":   "it repeats what was confirmed",

@@ -21,10 +21,10 @@ import (
 
 const (
 	joinTokenLasts = 24 * time.Hour
-	// notedEvery keeps an agent that reconnects in a loop from changing the configuration each time.
+	// notedEvery keeps an agent that reconnects in a loop from writing each time.
 	notedEvery = time.Minute
 	// followPause keeps a busy mirror from waking every agent's stream for each change.
-	followPause = 200 * time.Millisecond
+	followPause = time.Second
 )
 
 // JoinNode binds a node to its agent's key.
@@ -91,9 +91,9 @@ func (s *Service) noteConnection(ctx context.Context, accounts []string) (name s
 			return err
 		}
 		name = n.GetName()
-		if !slices.Equal(n.GetAccounts(), accounts) || s.Now().Sub(n.GetConnectTime().AsTime()) > notedEvery {
-			n.Address, n.Accounts, n.ConnectTime = guard.Address(ctx), accounts, timestamppb.New(s.Now())
-			policy.Nodes.Put(tx, n.GetId(), n)
+		if a := agentRecord(policy.Of(tx), n); !slices.Equal(a.GetAccounts(), accounts) || s.Now().Sub(a.GetConnectTime().AsTime()) > notedEvery {
+			a.Address, a.Accounts, a.ConnectTime = guard.Address(ctx), accounts, timestamppb.New(s.Now())
+			policy.Agents.Put(tx, n.GetId(), a)
 		}
 		return nil
 	})
@@ -110,10 +110,12 @@ func (s *Service) ReportPassword(ctx context.Context, r *identityv1.ReportPasswo
 			return err
 		case r.GetChange() != c.GetNumber() || !concerns(c, n) || c.GetState() == unconfirmed:
 			return reason.WrongStep.Errorf("the node has not been given a password in change %d", r.GetChange())
-		case changed(c, n), r.GetError() != "" && n.GetFailedChange() == c.GetNumber() && n.GetError() == r.GetError():
-			return nil
+		case changed(c, n):
 		case r.GetError() != "":
-			n.FailedChange, n.Error = c.GetNumber(), r.GetError()
+			if a := agentRecord(v, n); a.GetFailedChange() != c.GetNumber() || a.GetError() != r.GetError() {
+				a.FailedChange, a.Error = c.GetNumber(), r.GetError()
+				policy.Agents.Put(tx, n.GetId(), a)
+			}
 		default:
 			password, err := s.newPassword(c, n)
 			if err != nil {
@@ -121,10 +123,9 @@ func (s *Service) ReportPassword(ctx context.Context, r *identityv1.ReportPasswo
 			}
 			n.SealedPreviousPassword, n.SealedPassword = n.GetSealedPassword(), s.Key.Seal(passwordLabel(n), []byte(password))
 			n.Change, n.Attempts, n.PasswordTime = c.GetNumber(), c.GetAttempt(), timestamppb.New(s.Now())
-			n.FailedChange, n.Error = 0, ""
+			policy.Nodes.Put(tx, n.GetId(), n)
 			audit(ctx, tx, n, "security node password", "the console password was changed")
 		}
-		policy.Nodes.Put(tx, n.GetId(), n)
 		return nil
 	})
 }

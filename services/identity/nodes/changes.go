@@ -73,7 +73,7 @@ func (s *Service) GetPasswordChange(ctx context.Context, _ *identityv1.GetPasswo
 func (s *Service) ListNodeProgress(ctx context.Context, r *identityv1.ListNodeProgressRequest) (*identityv1.ListNodeProgressResponse, error) {
 	v := guard.From(ctx).View
 	c := v.PasswordChange()
-	p, err := page.Of(r, members(v, c), func(n *identityv1.NodeRecord) *identityv1.NodeProgress { return progress(c, n) })
+	p, err := page.Of(r, members(v, c), func(n *identityv1.NodeRecord) *identityv1.NodeProgress { return progress(c, n, agentRecord(v, n)) })
 	if err != nil {
 		return nil, err
 	}

@@ -8,11 +8,13 @@
 package nodes
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/google/uuid"
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -64,7 +66,7 @@ func (s *Service) CreateNode(ctx context.Context, r *identityv1.CreateNodeReques
 	case policy.Nodes.Len(v.Snapshot) >= maxNodes:
 		return nil, reason.LimitReached.Errorf("there may be %d nodes; delete one first", maxNodes)
 	}
-	shown := show(n)
+	shown := show(v, n)
 	shown.JoinToken, n.JoinHash = token.Join.New(n.GetId())
 	return shown, guard.Commit(ctx, s.Store, func(tx *store.Tx, _ policy.View) error {
 		policy.Nodes.Put(tx, n.GetId(), n)
@@ -74,16 +76,18 @@ func (s *Service) CreateNode(ctx context.Context, r *identityv1.CreateNodeReques
 
 // GetNode shows a node.
 func (s *Service) GetNode(ctx context.Context, r *identityv1.GetNodeRequest) (*identityv1.Node, error) {
-	n, err := find(guard.From(ctx).View, r.GetName())
+	v := guard.From(ctx).View
+	n, err := find(v, r.GetName())
 	if err != nil {
 		return nil, err
 	}
-	return show(n), nil
+	return show(v, n), nil
 }
 
 // ListNodes shows the nodes, in the order of their names.
 func (s *Service) ListNodes(ctx context.Context, r *identityv1.ListNodesRequest) (*identityv1.ListNodesResponse, error) {
-	p, err := page.Of(r, policy.Nodes.Scan(guard.From(ctx).View.Snapshot, ""), show)
+	v := guard.From(ctx).View
+	p, err := page.Of(r, policy.Nodes.Scan(v.Snapshot, ""), func(n *identityv1.NodeRecord) *identityv1.Node { return show(v, n) })
 	if err != nil {
 		return nil, err
 	}
@@ -102,6 +106,7 @@ func (s *Service) DeleteNode(ctx context.Context, r *identityv1.DeleteNodeReques
 	}
 	return &emptypb.Empty{}, guard.Commit(ctx, s.Store, func(tx *store.Tx, _ policy.View) error {
 		policy.Nodes.Delete(tx, n.GetId())
+		policy.Agents.Delete(tx, n.GetId())
 		return nil
 	})
 }
@@ -114,9 +119,15 @@ func find(v policy.View, name string) (*identityv1.NodeRecord, error) {
 	return n, nil
 }
 
-func show(n *identityv1.NodeRecord) *identityv1.Node {
+// agentRecord returns a copy of what n's agent last said, which is empty until it has connected.
+func agentRecord(v policy.View, n *identityv1.NodeRecord) *identityv1.AgentRecord {
+	return cmp.Or(proto.CloneOf(policy.Agents.Get(v.Snapshot, n.GetId())), &identityv1.AgentRecord{})
+}
+
+func show(v policy.View, n *identityv1.NodeRecord) *identityv1.Node {
+	a := agentRecord(v, n)
 	return &identityv1.Node{
-		Id: n.GetId(), Name: n.GetName(), Joined: joined(n), Address: n.GetAddress(), Accounts: n.GetAccounts(),
-		CreateTime: n.GetCreateTime(), ConnectTime: n.GetConnectTime(), PasswordTime: n.GetPasswordTime(),
+		Id: n.GetId(), Name: n.GetName(), Joined: joined(n), Address: a.GetAddress(), Accounts: a.GetAccounts(),
+		CreateTime: n.GetCreateTime(), ConnectTime: a.GetConnectTime(), PasswordTime: n.GetPasswordTime(),
 	}
 }

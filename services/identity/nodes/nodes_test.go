@@ -1,67 +1,13 @@
 package nodes_test
 
 import (
-	"crypto/sha256"
-	"errors"
-	"io"
 	"testing"
 	"time"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/reason"
-	"github.com/countersign-io/countersign/internal/token"
 )
-
-type scene struct {
-	*harness.Suite
-	t     *testing.T
-	nodes identityv1.NodeServiceClient
-}
-
-func start(t *testing.T) scene {
-	s := harness.Start(t)
-	return scene{s, t, identityv1.NewNodeServiceClient(s.Root())}
-}
-
-func (s scene) must(_ any, err error) {
-	s.t.Helper()
-	if err != nil {
-		s.t.Fatal(err)
-	}
-}
-
-func (s scene) create(name string) *identityv1.Node {
-	s.t.Helper()
-	n, err := s.nodes.CreateNode(s.t.Context(), &identityv1.CreateNodeRequest{Node: &identityv1.Node{Name: name}})
-	s.must(n, err)
-	return n
-}
-
-func (s scene) join(n *identityv1.Node, key string) error {
-	hash := sha256.Sum256([]byte(key))
-	_, err := identityv1.NewAgentServiceClient(s.As(n.GetJoinToken())).JoinNode(s.t.Context(), &identityv1.JoinNodeRequest{KeyHash: hash[:]})
-	return err
-}
-
-func (s scene) agent(name string) identityv1.AgentServiceClient {
-	s.t.Helper()
-	n := s.create(name)
-	key, _ := token.Agent.New(n.GetId())
-	s.must(nil, s.join(n, key))
-	return identityv1.NewAgentServiceClient(s.As(key))
-}
-
-func (s scene) download() {
-	s.t.Helper()
-	stream, err := identityv1.NewRecoveryServiceClient(s.Root()).DownloadRecoveryPackage(s.t.Context(), &identityv1.DownloadRecoveryPackageRequest{Passphrase: harness.Passphrase})
-	for err == nil {
-		_, err = stream.Recv()
-	}
-	if !errors.Is(err, io.EOF) {
-		s.t.Fatal(err)
-	}
-}
 
 func TestJoinTokenWorksForOneKeyAndOneDay(t *testing.T) {
 	s := start(t)
@@ -96,7 +42,7 @@ func TestEachStepNeedsThePassphraseAndTheStepBefore(t *testing.T) {
 		return err
 	}
 	harness.WantReason(t, begin(harness.Passphrase), reason.WrongStep)
-	agent := s.agent("node1")
+	agent := s.agent(s.joined("node1"))
 	harness.WantReason(t, confirm(harness.Passphrase), reason.WrongStep)
 	harness.WantReason(t, begin(harness.Passphrase), reason.PackageRequired)
 	s.download()
@@ -115,14 +61,10 @@ func TestEachStepNeedsThePassphraseAndTheStepBefore(t *testing.T) {
 
 func TestFailedNodeIsOfferedItsPasswordAgainUntilItIsDeleted(t *testing.T) {
 	s, ctx := start(t), t.Context()
-	agent := s.agent("node1")
-	s.download()
-	s.must(s.nodes.StartPasswordChange(ctx, &identityv1.StartPasswordChangeRequest{Passphrase: harness.Passphrase}))
-	s.download()
-	s.must(s.nodes.ConfirmPasswordChange(ctx, &identityv1.ConfirmPasswordChangeRequest{Passphrase: harness.Passphrase}))
-	stream, err := agent.FollowPasswords(ctx, &identityv1.FollowPasswordsRequest{Accounts: []string{"root"}})
-	s.must(stream, err)
-	s.must(stream.Recv())
+	agent := s.agent(s.joined("node1"))
+	s.begin()
+	s.confirm()
+	stream := s.follow(agent, "root")
 	first, err := stream.Recv()
 	s.must(first, err)
 	s.must(agent.ReportPassword(ctx, &identityv1.ReportPasswordRequest{Change: first.GetChange(), Error: "the disk is full"}))

@@ -35,7 +35,8 @@ func (s *Service) Packaged(v policy.View) ([]recovery.Node, error) {
 	var rows []recovery.Node
 	c := v.PasswordChange()
 	for _, n := range policy.Nodes.Scan(v.Snapshot, "") {
-		row, sealed := recovery.Node{Name: n.GetName(), Address: n.GetAddress(), Accounts: n.GetAccounts()}, n.GetSealedPassword()
+		a := agentRecord(v, n)
+		row, sealed := recovery.Node{Name: n.GetName(), Address: a.GetAddress(), Accounts: a.GetAccounts()}, n.GetSealedPassword()
 		if underWay(c) && concerns(c, n) {
 			var err error
 			if row.NewPassword, err = s.newPassword(c, n); err != nil {

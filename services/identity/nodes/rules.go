@@ -139,13 +139,13 @@ func nextStep(v policy.View) string {
 	}
 }
 
-func progress(c *change, n *identityv1.NodeRecord) *identityv1.NodeProgress {
+func progress(c *change, n *identityv1.NodeRecord, a *identityv1.AgentRecord) *identityv1.NodeProgress {
 	p := &identityv1.NodeProgress{Node: n.GetName(), State: c.GetState(), Attempts: c.GetAttempt()}
 	switch {
 	case changed(c, n):
 		p.State, p.Attempts = succeeded, n.GetAttempts()
-	case n.GetFailedChange() == c.GetNumber():
-		p.Error = n.GetError()
+	case a.GetFailedChange() == c.GetNumber():
+		p.Error = a.GetError()
 	case c.GetAttempt() > 1:
 		p.Error = "the agent did not answer; see that it runs and can reach Countersign"
 	}

@@ -1199,7 +1199,7 @@ const file_countersign_identity_v1_nodes_proto_rawDesc = "" +
 	"\x12security node show\x12\vmaintenance\x18\x01\x82\xd3\xe4\x93\x02\v\x12\t/v1/nodes\x12\x93\x01\n" +
 	"\n" +
 	"DeleteNode\x12*.countersign.identity.v1.DeleteNodeRequest\x1a\x16.google.protobuf.Empty\"A\xaa\x9f\x19%\n" +
-	"\x14security node delete\x12\vmaintenance0\x01\x82\xd3\xe4\x93\x02\x12*\x10/v1/nodes/{name}\x12\xcd\x01\n" +
+	"\x14security node delete\x12\vmaintenance0\x02\x82\xd3\xe4\x93\x02\x12*\x10/v1/nodes/{name}\x12\xcd\x01\n" +
 	"\x13StartPasswordChange\x123.countersign.identity.v1.StartPasswordChangeRequest\x1a'.countersign.identity.v1.PasswordChange\"X\xaa\x9f\x19-\n" +
 	"\x1csecurity node password start\x12\vmaintenance0\x01\x82\xd3\xe4\x93\x02!:\x01*\"\x1c/v1/nodePasswordChange:start\x12\xd5\x01\n" +
 	"\x15ConfirmPasswordChange\x125.countersign.identity.v1.ConfirmPasswordChangeRequest\x1a'.countersign.identity.v1.PasswordChange\"\\\xaa\x9f\x19/\n" +
