@@ -52,7 +52,7 @@ func TestOnlyACodeGetsABrowserRememberedAndOnlyForItsUser(t *testing.T) {
 	wantTrusted(t, alice, "", true)
 	harness.WantReason(t, errOf(remember(t, alice, code)), reason.WrongCode)
 
-	later, credential := inBrowser(t, s, "alice"), browser.GetToken()
+	later, credential := aliceInBrowser(t, s), browser.GetToken()
 	for _, invalid := range []string{"", "junk", credential + "A", alice.Token} {
 		wantTrusted(t, later, invalid, false)
 	}
@@ -83,7 +83,7 @@ func TestASignInRemembersItsBrowserWithThePasswordAndACode(t *testing.T) {
 	if !opened.GetSession().GetTrustedDevice() || len(list) != 1 || !list[0].GetCurrent() || list[0].GetDescription() != "phone" {
 		t.Errorf("the session is %v, and the browsers are %v", opened.GetSession(), list)
 	}
-	wantTrusted(t, inBrowser(t, s, "alice"), opened.GetBrowserToken(), true)
+	wantTrusted(t, aliceInBrowser(t, s), opened.GetBrowserToken(), true)
 
 	// Guesses here and at challenges share one count.
 	verify := verifier(t, s, "alice")
@@ -154,7 +154,7 @@ func TestTheOldestBrowserMakesRoomAndExpiredOnesArePurged(t *testing.T) {
 	if list := listBrowsers(t, alice); len(list) != 20 || list[0].GetId() != second.GetBrowser().GetId() {
 		t.Errorf("alice has %v", list)
 	}
-	wantTrusted(t, inBrowser(t, s, "alice"), oldest.GetToken(), false)
+	wantTrusted(t, aliceInBrowser(t, s), oldest.GetToken(), false)
 
 	s.Clock.Advance(30*24*time.Hour - time.Hour)
 	alice = s.SignIn("alice", harness.Password)

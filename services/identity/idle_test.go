@@ -12,10 +12,10 @@ import (
 	"github.com/countersign-io/countersign/internal/reason"
 )
 
-func inBrowser(t *testing.T, s *harness.Suite, name string) *harness.Actor {
+func aliceInBrowser(t *testing.T, s *harness.Suite) *harness.Actor {
 	t.Helper()
 	opened, err := identityv1.NewSessionServiceClient(s.Conn).CreateSession(t.Context(),
-		&identityv1.CreateSessionRequest{Username: name, Password: harness.Password, Browser: true})
+		&identityv1.CreateSessionRequest{Username: "alice", Password: harness.Password, Browser: true})
 	must(t, err)
 	return s.As(opened.GetToken())
 }
@@ -33,7 +33,7 @@ func setIdleTimeout(t *testing.T, by *harness.Actor, timeout *durationpb.Duratio
 func TestOnlyABrowsersSessionIdlesOutAndOnlyATouchPutsThatOff(t *testing.T) {
 	s := harness.Start(t)
 	terminal := s.AddUser("alice", "storage")
-	viewed, left := inBrowser(t, s, "alice"), inBrowser(t, s, "alice")
+	viewed, left := aliceInBrowser(t, s), aliceInBrowser(t, s)
 	s.Clock.Advance(10 * time.Minute)
 	must(t, errOf(touch(t, viewed, "")))
 	must(t, whoAmI(t, left))
@@ -54,7 +54,7 @@ func TestTouchesDoNotOutlastSixteenHours(t *testing.T) {
 	s := harness.Start(t)
 	s.AddUser("alice", "storage")
 	must(t, setIdleTimeout(t, s.Root(), durationpb.New(10*time.Hour)))
-	alice := inBrowser(t, s, "alice")
+	alice := aliceInBrowser(t, s)
 	s.Clock.Advance(8 * time.Hour)
 	must(t, errOf(touch(t, alice, "")))
 	s.Clock.Advance(8 * time.Hour)
@@ -64,7 +64,7 @@ func TestTouchesDoNotOutlastSixteenHours(t *testing.T) {
 func TestATouchWritesOnlyOnceTheExpiryHasMovedAMinute(t *testing.T) {
 	s := harness.Start(t)
 	s.AddUser("alice", "storage")
-	alice := inBrowser(t, s, "alice")
+	alice := aliceInBrowser(t, s)
 	expiry := func() time.Time {
 		must(t, errOf(touch(t, alice, "")))
 		session, _ := current(t, s).Session(alice.Token, s.Clock.Now())
@@ -91,7 +91,7 @@ func TestTheIdleTimeoutIsSetForEveryoneAndTakenUpAtTheNextTouch(t *testing.T) {
 			t.Errorf("got %v, %v; want %s", got, err, want)
 		}
 	}
-	browser, short := inBrowser(t, s, "alice"), durationpb.New(5*time.Minute)
+	browser, short := aliceInBrowser(t, s), durationpb.New(5*time.Minute)
 	for _, outside := range []time.Duration{0, 59 * time.Second, 17 * time.Hour} {
 		harness.WantReason(t, setIdleTimeout(t, root, durationpb.New(outside)), reason.InvalidArgument)
 	}
