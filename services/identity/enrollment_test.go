@@ -31,8 +31,8 @@ func vouchFor(t *testing.T, by *harness.Actor, name, code string) (string, error
 	return issued.GetEnrollmentCode(), err
 }
 
-func addKey(t *testing.T, by *harness.Actor, name string, key ssh.PublicKey, code string) error {
-	request := &identityv1.CreatePublicKeyRequest{Username: name, PublicKey: string(ssh.MarshalAuthorizedKey(key)), Code: code}
+func addKey(t *testing.T, by *harness.Actor, name string, key ssh.PublicKey) error {
+	request := &identityv1.CreatePublicKeyRequest{Username: name, PublicKey: string(ssh.MarshalAuthorizedKey(key))}
 	return errOf(identityv1.NewPublicKeyServiceClient(by).CreatePublicKey(t.Context(), request))
 }
 
@@ -47,7 +47,7 @@ func TestAPasswordAloneChangesNoFactorOrKey(t *testing.T) {
 
 	for _, name := range []string{"", "root"} {
 		harness.WantReason(t, deleteTotp(t, alice, name, ""), reason.CodeRequired)
-		harness.WantReason(t, addKey(t, alice, name, key, ""), reason.CodeRequired)
+		harness.WantReason(t, addKey(t, alice, name, key), reason.CodeRequired)
 	}
 	harness.WantReason(t, errOf(createTotp(t, alice, &identityv1.CreateTotpRequest{EnrollmentCode: wrongCode})), reason.CodeRequired)
 	harness.WantReason(t, errOf(createTotp(t, alice, &identityv1.CreateTotpRequest{Username: "bob"})), reason.PermissionDenied)
@@ -55,10 +55,10 @@ func TestAPasswordAloneChangesNoFactorOrKey(t *testing.T) {
 
 	harness.WantReason(t, confirmTotp(t, bob, s.Authenticator(early.GetSecret()).Code()), reason.NotFound)
 	harness.WantReason(t, errOf(createTotp(t, bob, &identityv1.CreateTotpRequest{})), reason.EnrollmentCodeRequired)
-	harness.WantReason(t, addKey(t, bob, "", key, ""), reason.EnrollmentCodeRequired)
+	harness.WantReason(t, addKey(t, bob, "", key), reason.EnrollmentCodeRequired)
 	harness.WantReason(t, errOf(vouchFor(t, bob, "bob", "")), reason.PermissionDenied)
 	harness.WantReason(t, deleteTotp(t, bob, "alice", ""), reason.NoSecondFactor)
-	harness.WantReason(t, addKey(t, bob, "alice", key, ""), reason.NoSecondFactor)
+	harness.WantReason(t, addKey(t, bob, "alice", key), reason.NoSecondFactor)
 }
 
 func TestAnEnrollmentCodeWorksOnceForItsUserAndExpires(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 func TestAKeyProofServesOneSignInOfOneUser(t *testing.T) {
 	s := harness.Start(t)
 	key, sessions := s.AddUser("alice", "root_access").AddKey(), identityv1.NewSessionServiceClient(s.Conn)
-	must(t, addKey(t, s.Root(), "", key.PublicKey(), ""))
+	must(t, addKey(t, s.Root(), "", key.PublicKey()))
 	used, renamed, late := s.KeySignIn("", "alice", key), s.KeySignIn("", "alice", key), s.KeySignIn("", "alice", key)
 	session, err := sessions.CreateSession(t.Context(), used)
 	must(t, err)
@@ -42,7 +42,7 @@ func TestDeletingAKeyEndsItsSessionsForGood(t *testing.T) {
 	byKey, byOther := s.SignInWithKey("root", key), s.SignInWithKey("root", root.AddKey())
 	must(t, errOf(identityv1.NewPublicKeyServiceClient(root).DeletePublicKey(t.Context(),
 		&identityv1.DeletePublicKeyRequest{Fingerprint: ssh.FingerprintSHA256(key.PublicKey())})))
-	must(t, addKey(t, root, "", key.PublicKey(), ""))
+	must(t, addKey(t, root, "", key.PublicKey()))
 	harness.WantReason(t, whoAmI(t, byKey), reason.Unauthenticated)
 	must(t, whoAmI(t, byOther))
 }
@@ -53,7 +53,7 @@ func TestWeakAndPrivateKeysAreRefused(t *testing.T) {
 	must(t, err)
 	weak, err := ssh.NewPublicKey(private.Public())
 	must(t, err)
-	harness.WantReason(t, addKey(t, s.Root(), "", weak, ""), reason.InvalidArgument)
+	harness.WantReason(t, addKey(t, s.Root(), "", weak), reason.InvalidArgument)
 	const body = "b3BlbnNzaC1rZXktdjEAAAAABG5vbmU"
 	for _, pasted := range []string{body, "-----BEGIN OPENSSH PRIVATE KEY-----\n" + body} {
 		_, err = identityv1.NewPublicKeyServiceClient(s.Root()).CreatePublicKey(t.Context(), &identityv1.CreatePublicKeyRequest{PublicKey: pasted})

@@ -45,8 +45,8 @@ func TestACodeWorksOnceAndOneStepEitherWay(t *testing.T) {
 	s := harness.Start(t)
 	s.Clock.Advance(time.Minute - time.Duration(s.Clock.Now().Second())*time.Second) // The start of a step.
 	app, verify := s.Root().EnrollTOTP(), verifier(t, s, "root")
-	codeAt := func(steps time.Duration) string {
-		code, err := totp.GenerateCode(app.Secret, s.Clock.Now().Add(steps*30*time.Second))
+	codeAt := func(steps int) string {
+		code, err := totp.GenerateCode(app.Secret, s.Clock.Now().Add(time.Duration(steps)*30*time.Second))
 		must(t, err)
 		return code
 	}

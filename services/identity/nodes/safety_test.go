@@ -83,6 +83,7 @@ func TestAgentCannotKeepAdministratorsChangesFromCommitting(t *testing.T) {
 func TestPasswordSetJustBeforeTheInstallationIsLostStaysInThePackages(t *testing.T) {
 	s := start(t)
 	key := s.joined("node1")
+	s.joined("node2")
 	latest := s.begin()
 	s.confirm()
 	set, err := s.follow(s.agent(key), "root").Recv()
@@ -98,6 +99,9 @@ func TestPasswordSetJustBeforeTheInstallationIsLostStaysInThePackages(t *testing
 	harness.WantReason(t, err, reason.WrongStep)
 	if s.newPassword(latest, "node1") != set.GetPassword() || s.newPassword(s.download(), "node1") != set.GetPassword() {
 		t.Error("a package lacks the password that the node has")
+	}
+	if s.newPassword(latest, "node2") == set.GetPassword() {
+		t.Error("two nodes share a password")
 	}
 	s.confirm()
 	if again, err := s.follow(s.agent(key), "root").Recv(); err != nil || again.GetPassword() != set.GetPassword() {
