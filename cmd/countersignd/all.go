@@ -15,6 +15,7 @@ func declareAll(flags *flag.FlagSet) action {
 	flags.StringVar(&config.GRPCAddr, "grpc-addr", "127.0.0.1:7443", grpcAddrUsage)
 	declareHTTP(flags, &config)
 	declareMetrics(flags, &config)
+	declareAuditDir(flags, &config)
 	declareClusterName(flags, &config)
 	declareNotifications(flags, &config)
 	listFlag(flags, &config.Hosts, "host", hostUsage)

@@ -20,7 +20,6 @@ import (
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/seal"
-	"github.com/countersign-io/countersign/internal/store"
 )
 
 const newRootPassword = "another-Secret-6148"
@@ -71,11 +70,8 @@ func wantAudited(t *testing.T, s *harness.Suite, reasons ...string) {
 	t.Helper()
 	host, _ := os.Hostname()
 	var got []string
-	for item, err := range store.Events.Scan(t.Context(), s.Store, "", "") {
-		if err != nil {
-			t.Fatal(err)
-		}
-		if event := item.Value; event.GetKind() == decisionv1.Event_KIND_RECOVERY {
+	for _, event := range s.Events() {
+		if event.GetKind() == decisionv1.Event_KIND_RECOVERY {
 			got = append(got, event.GetReason())
 			if all := event.String(); !strings.Contains(event.GetMessage(), "on host "+host) || strings.Contains(all, harness.Passphrase) || strings.Contains(all, newRootPassword) {
 				t.Errorf("the event is %v", event)

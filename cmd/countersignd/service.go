@@ -39,6 +39,10 @@ func declareService(service string) func(*flag.FlagSet) action {
 		if service == api.Approval {
 			declareNotifications(flags, &config)
 		}
+		if service == api.Gatekeeper {
+			declareAuditDir(flags, &config)
+			declareOutbound(flags, &config)
+		}
 		if service == api.Identity {
 			declareClusterName(flags, &config)
 			declareOutbound(flags, &config)
@@ -67,6 +71,10 @@ func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {
 
 func declareMetrics(flags *flag.FlagSet, config *daemon.Config) {
 	flags.StringVar(&config.MetricsAddr, "metrics-addr", "", "the `HOST:PORT` to serve Prometheus metrics on, over HTTPS; off if unset")
+}
+
+func declareAuditDir(flags *flag.FlagSet, config *daemon.Config) {
+	flags.StringVar(&config.AuditDir, "audit-dir", "", "the `DIR` for the audit log's files; audit in the data directory if not given")
 }
 
 func declareEtcd(flags *flag.FlagSet, config *daemon.Config) {

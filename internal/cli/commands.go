@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/api"
@@ -68,6 +69,10 @@ func declaredCommand(m api.Method) *command {
 		c.flags, c.run = listFlags(m), func(ctx context.Context, in *invocation) error { return in.list(ctx, m) }
 	case m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName:
 		c.flags, c.run = downloadFlags(m), func(ctx context.Context, in *invocation) error { return in.download(ctx, m) }
+	case m.Path == gatekeeperv1.AuditService_ExportEvents_FullMethodName:
+		c.flags, c.run = exportFlags(m), func(ctx context.Context, in *invocation) error { return in.export(ctx, m) }
+	case m.Path == gatekeeperv1.AuditService_VerifyEvents_FullMethodName:
+		c.flags, c.run = verifyFlags(m), func(ctx context.Context, in *invocation) error { return in.verify(ctx, m) }
 	case m.Descriptor.IsStreamingServer():
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.stream(ctx, m) }
 	case m.Path == identityv1.SecondFactorService_CreateTotp_FullMethodName:

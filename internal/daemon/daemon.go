@@ -22,6 +22,7 @@ import (
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/etcd"
 	"github.com/countersign-io/countersign/internal/outbound"
+	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/store"
 )
 
@@ -43,6 +44,8 @@ type Config struct {
 	NodeName string
 	// Outbound says which addresses, besides public ones, administrators may make the services call.
 	Outbound outbound.Policy
+	// AuditDir is where a gatekeeper writes the audit log's files. It defaults to a directory in DataDir.
+	AuditDir string
 
 	EtcdEndpoints []string
 	EtcdTLS       etcd.TLSFiles
@@ -76,8 +79,10 @@ type Daemon struct {
 
 	config Config
 	// node is the zero Node without a gateway.
-	node   api.Node
-	failed chan error
+	node api.Node
+	// gatekeeperPair is nil without a gatekeeper.
+	gatekeeperPair *pki.KeyPair
+	failed         chan error
 	// stops undo the start, last first.
 	stops    []func()
 	stopOnce sync.Once

@@ -19,7 +19,7 @@ const scrapeTimeout = 5 * time.Second
 // newRegistry returns everything that the daemon measures.
 func (d *Daemon) newRegistry() (*prometheus.Registry, error) {
 	registry := prometheus.NewRegistry()
-	return registry, registry.Register(newAlertGauge(d.Store))
+	return registry, errors.Join(registry.Register(newAlertGauge(d.Store)), registry.Register(newAuditGauges(d.Store)))
 }
 
 // serveMetrics answers /metrics until the daemon stops, if an address is set. It asks for no credential.

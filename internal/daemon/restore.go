@@ -20,6 +20,7 @@ import (
 	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/services/approval"
+	"github.com/countersign-io/countersign/services/gatekeeper/audit"
 	"github.com/countersign-io/countersign/services/identity/recovery"
 )
 
@@ -152,6 +153,7 @@ func (d *Daemon) importPackage(ctx context.Context, client *clientv3.Client, p *
 	return store.Import(ctx, config, p.State(), func(s *store.Store, tx *store.Tx) error {
 		restored(tx)
 		approval.ExpireOpenRequests(tx)
+		audit.Restored(tx)
 		tx.Audit(&decisionv1.Event{
 			Kind: decisionv1.Event_KIND_RECOVERY, TenantId: policy.Cluster, Operation: "recover restore",
 			Outcome: decisionv1.Outcome_OUTCOME_PERMIT, Reason: reason.Permitted.Name, Message: message,

@@ -52,6 +52,7 @@ func (d *Daemon) connect(own credential, service string, addresses func(peer str
 	peers := Peers(service)
 	if service == api.Gatekeeper {
 		peers = append(peers, service) // Its own operations are guarded like any other's.
+		d.gatekeeperPair = own.pair
 	}
 	l := links{}
 	for _, peer := range peers {
@@ -157,6 +158,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 		})
 		service.Register(s)
 		d.background(service.Run)
+		d.hostAudit(s, key, log)
 	}
 	return nil
 }

@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	defaultSize = 100
+	// DefaultSize is that of a page for which none is asked.
+	DefaultSize = 100
 	// maxBytes ends a page early, well within the 4 MiB that gRPC clients accept by default.
 	maxBytes = 2 << 20
 	// tokenMark tells a token from other text that happens to decode.
@@ -53,7 +54,7 @@ type Page[T proto.Message] struct {
 func New[T proto.Message](request Request) (*Page[T], error) {
 	p := &Page[T]{size: int(request.GetPageSize())}
 	if p.size <= 0 {
-		p.size = defaultSize
+		p.size = DefaultSize
 	}
 	if token := request.GetPageToken(); token != "" {
 		decoded, err := base64.RawURLEncoding.DecodeString(token)
@@ -98,7 +99,7 @@ func Of[R any, T proto.Message](request Request, records iter.Seq2[string, R], s
 		wanted := (position > p.After || request.GetPageToken() == "") && p.Next == ""
 		if !wanted && p.filter.Empty() {
 			p.Total++
-		} else if item := show(record); p.selects(item) {
+		} else if item := show(record); p.Selects(item) {
 			p.Total++
 			if wanted {
 				p.add(position, item)
@@ -121,7 +122,7 @@ func Where[R any](records iter.Seq2[string, R], keep func(R) bool) iter.Seq2[str
 
 // Offer adds item if it meets the filter, and reports whether the page wants more.
 func (p *Page[T]) Offer(position string, item T) bool {
-	if p.selects(item) {
+	if p.Selects(item) {
 		p.add(position, item)
 	}
 	return p.Next == ""
@@ -135,7 +136,8 @@ func (p *Page[T]) add(position string, item T) {
 	p.Items, p.last, p.bytes = append(p.Items, item), position, p.bytes+proto.Size(item)
 }
 
-func (p *Page[T]) selects(item T) bool {
+// Selects reports whether item meets the filter.
+func (p *Page[T]) Selects(item T) bool {
 	record := make(map[string][]string, len(p.filtered))
 	for _, param := range p.filtered {
 		record[param.Name] = param.Values(item)

@@ -8,6 +8,8 @@ import (
 // The names of the alerts. Monitoring rules depend on them.
 const (
 	AlertQuorumUnreachable = "approval quorum unreachable"
+	AlertAuditBacklog      = "audit log not written out"
+	AlertStoreFilling      = "store filling up"
 	AlertPackageOutdated   = "recovery package outdated"
 	AlertSyncFailure       = "identity federation synchronization failure"
 	AlertSSOExpiry         = "single sign-on certificate expiring"
@@ -30,10 +32,12 @@ func (v View) Alerts(tenantID string) iter.Seq2[string, Alert] {
 	return func(yield func(string, Alert) bool) {
 		for _, a := range []Alert{
 			{AlertQuorumUnreachable, v.quorumAlert(tenantID)},
+			{AlertAuditBacklog, v.auditAlert(tenantID)},
 			{AlertSyncFailure, v.syncAlert(tenantID)},
 			{AlertPackageOutdated, v.packageAlert(tenantID)},
 			{AlertSSOExpiry, v.ssoExpiryAlert(tenantID)},
 			{AlertSSORefreshFailure, v.ssoRefreshAlert(tenantID)},
+			{AlertStoreFilling, v.storeAlert(tenantID)},
 		} {
 			if !yield(a.Name, a) {
 				return

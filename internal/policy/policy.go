@@ -17,7 +17,7 @@ func Tables() []store.Table {
 		IdentitySources, Syncs, DirectoryGroups,
 		Packages, Nodes, Agents, PasswordChanges,
 		SamlSettings, SamlRefreshes, Gateways,
-		Catalogs,
+		Catalogs, AuditHealth,
 		ApprovalSettings, ApprovalGroups, ApprovalRules, Queue, Requests, Permits,
 		TrustSettings, HistoryPolicies, TrustGroups, TrustRules, TrustComponents, ScoreResets, StepUps,
 	}

@@ -11,15 +11,16 @@ import (
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 )
 
-// Events holds audit events as services write them. Their IDs sort by time.
-var Events = NewCollection[*decisionv1.Event]("audit", "unsealed")
+// Unsealed holds audit events from when services write them until the gatekeeper
+// has put them in the chain. Their IDs sort by time.
+var Unsealed = NewCollection[*decisionv1.Event]("audit", "unsealed")
 
 // Audit adds a copy of event, with an ID and the time, to the transaction.
 func (tx *Tx) Audit(event *decisionv1.Event) {
 	now := tx.store.now()
 	event = proto.CloneOf(event)
 	event.Id, event.Time = fmt.Sprintf("%016x%s", now.UnixNano(), rand.Text()[:10]), timestamppb.New(now)
-	Events.Put(tx, event.GetId(), event)
+	Unsealed.Put(tx, event.GetId(), event)
 }
 
 // Audit makes durable an event that goes with no change, through Append. The event must not change afterwards.

@@ -113,7 +113,11 @@ func get(ctx context.Context, client *clientv3.Client, key string, options ...cl
 
 // scan visits a range in pages, all at the revision that it returns, until visit returns false.
 func scan(ctx context.Context, client *clientv3.Client, from, end string, visit func(*mvccpb.KeyValue) bool) (int64, error) {
-	var revision int64
+	return scanAt(ctx, client, 0, from, end, visit)
+}
+
+// scanAt is scan at a revision, or with 0 at the present one.
+func scanAt(ctx context.Context, client *clientv3.Client, revision int64, from, end string, visit func(*mvccpb.KeyValue) bool) (int64, error) {
 	for limit := int64(scanPage); ; limit = min(2*limit, 16*scanPage) {
 		// etcd counts the rest of the range for each page, so a long scan takes longer pages.
 		page, err := get(ctx, client, from, clientv3.WithRange(end), clientv3.WithLimit(limit), clientv3.WithRev(revision))

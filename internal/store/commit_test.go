@@ -31,7 +31,7 @@ func wantTotals(t *testing.T, s *Store, counter int64, events int) {
 	n, err := counters.Get(t.Context(), s, "n")
 	check(t, err)
 	equal(t, "counter", n.GetValue(), counter)
-	count, err := Events.Count(t.Context(), s, "")
+	count, err := Unsealed.Count(t.Context(), s, "")
 	check(t, err)
 	equal(t, "audit events", count, events)
 }

@@ -17,7 +17,7 @@
 //	SERVICE/COLLECTION/ID             a Collection
 //	mirror/SERVICE/COLLECTION/ID      a Mirrored collection; one prefix, so that one watch orders them all
 //	mirror/epoch, mirror/config       see above
-//	audit/unsealed/ID                 audit events
+//	audit/unsealed/ID                 audit events that wait to be sealed
 //	operations/ID, elections/JOB/     leased: proof that a transaction committed; who runs a job
 package store
 

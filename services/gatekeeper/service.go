@@ -1,4 +1,4 @@
-// Package gatekeeper answers Check, and keeps the catalog and the audit log.
+// Package gatekeeper answers Check, and keeps the catalog. Package audit keeps the audit log.
 //
 // A decision has five steps: identity, catalog, permissions, trust and
 // approval. The first that does not pass gives the answer. The first three are
@@ -53,7 +53,6 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 	gatekeeperv1.RegisterGatekeeperServiceServer(server, s)
 	gatekeeperv1.RegisterInternalServiceServer(server, s)
 	gatekeeperv1.RegisterCatalogServiceServer(server, s)
-	gatekeeperv1.RegisterAuditServiceServer(server, s)
 }
 
 // Run does the background work until ctx ends.

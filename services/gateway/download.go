@@ -12,13 +12,23 @@ import (
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 )
 
-// ServePackage answers with the zip file that a download streams. It returns an
-// error only if it has written nothing. After that it breaks the connection
-// instead, so that no client takes a part of the file for the whole.
+// A filePart is a message of a stream that HTTP clients get as a file.
+type filePart interface {
+	GetFilename() string
+	GetData() []byte
+}
+
+// ServePackage answers with the zip file that a download streams, as serveFile does.
 func ServePackage(w http.ResponseWriter, stream grpc.ClientStream) error {
+	return serveFile(w, stream, &identityv1.DownloadRecoveryPackageResponse{}, "application/zip")
+}
+
+// serveFile answers with the file that a stream carries, reading each message into
+// part. It returns an error only if it has written nothing. After that it breaks
+// the connection instead, so that no client takes a part of the file for the whole.
+func serveFile(w http.ResponseWriter, stream grpc.ClientStream, part filePart, contentType string) error {
 	control := http.NewResponseController(w)
 	for started := false; ; started = true {
-		part := &identityv1.DownloadRecoveryPackageResponse{}
 		err := stream.RecvMsg(part)
 		if err != nil && !started {
 			return err
@@ -26,7 +36,7 @@ func ServePackage(w http.ResponseWriter, stream grpc.ClientStream) error {
 			return nil
 		}
 		if !started {
-			w.Header().Set("Content-Type", "application/zip")
+			w.Header().Set("Content-Type", contentType)
 			w.Header().Set("Content-Disposition", fmt.Sprintf("attachment; filename=%q", part.GetFilename()))
 		}
 		if err == nil {

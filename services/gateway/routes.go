@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 )
@@ -126,6 +127,12 @@ func (g *Gateway) serveStream(ctx context.Context, w http.ResponseWriter, m api.
 	}
 	if m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName {
 		if err := ServePackage(w, stream); err != nil {
+			return g.explain(m, err)
+		}
+		return nil
+	}
+	if m.Path == gatekeeperv1.AuditService_ExportEvents_FullMethodName {
+		if err := serveFile(w, stream, &gatekeeperv1.ExportEventsResponse{}, "application/jsonl"); err != nil {
 			return g.explain(m, err)
 		}
 		return nil

@@ -12,7 +12,6 @@ import (
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/reason"
-	"github.com/countersign-io/countersign/internal/store"
 )
 
 func TestAnAPIKeyIsShownOnceAndEndsWhenRotatedOrDeleted(t *testing.T) {
@@ -51,9 +50,9 @@ func TestACertificateStandsAloneAndIdentifiesOneClient(t *testing.T) {
 	for _, bad := range []string{"text", certificate + certificate, certificate + encode("PRIVATE KEY", private), encode("CERTIFICATE", der[1:])} {
 		harness.WantReason(t, create("array", bad), reason.InvalidArgument)
 	}
-	for item, err := range store.Events.Scan(t.Context(), s.Store, "", "") {
-		if err != nil || strings.Contains(item.Value.String(), "PRIVATE KEY") {
-			t.Fatalf("the audit log has %v, %v", item.Value, err)
+	for _, event := range s.Events() {
+		if strings.Contains(event.String(), "PRIVATE KEY") {
+			t.Fatalf("the audit log has %v", event)
 		}
 	}
 	must(t, create("array", certificate))

@@ -20,10 +20,9 @@ import (
 
 func signInEvents(t *testing.T, s *harness.Suite) (events []*decisionv1.Event) {
 	t.Helper()
-	for item, err := range store.Events.Scan(t.Context(), s.Store, "", "") {
-		must(t, err)
-		if item.Value.GetKind() == decisionv1.Event_KIND_SIGN_IN {
-			events = append(events, item.Value)
+	for _, event := range s.Events() {
+		if event.GetKind() == decisionv1.Event_KIND_SIGN_IN {
+			events = append(events, event)
 		}
 	}
 	return events

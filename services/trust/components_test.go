@@ -46,8 +46,8 @@ func TestFailingRiskProviderGivesNothingAndIsAuditedOnceAMinute(t *testing.T) {
 		s.Clock.Advance(31 * time.Second)
 	}
 	var events int
-	for item, err := range store.Events.Scan(t.Context(), s.Store, "", "") {
-		if root.must(err); item.Value.GetReason() == reason.ProviderFailed.Name {
+	for _, event := range s.Events() {
+		if event.GetReason() == reason.ProviderFailed.Name {
 			events++
 		}
 	}

@@ -12,7 +12,6 @@ import (
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/reason"
-	"github.com/countersign-io/countersign/internal/store"
 )
 
 // A stage is a suite that covers alice and bob, who have second factors, but not root.
@@ -107,9 +106,9 @@ func (s stage) report(by *harness.Actor, id string) error {
 func (s stage) wantAudited(kind decisionv1.Event_Kind, id string) {
 	s.t.Helper()
 	var found []*decisionv1.Event
-	for item, err := range store.Events.Scan(s.t.Context(), s.Store, "", "") {
-		if s.ok(err); item.Value.GetKind() == kind && item.Value.GetDecisionId() == id {
-			found = append(found, item.Value)
+	for _, event := range s.Events() {
+		if event.GetKind() == kind && event.GetDecisionId() == id {
+			found = append(found, event)
 		}
 	}
 	if len(found) != 1 || found[0].TrustScore == nil {

@@ -66,7 +66,6 @@ operations:
   - name: security anti-ransomware volume safe-extension-list add
   - name: security anti-ransomware volume safe-extension-list remove
   - name: security anti-ransomware vserver event-log modify
-  - name: security audit modify
   - name: security ipsec config modify
   - name: security ipsec policy create
   - name: security ipsec policy delete

@@ -123,8 +123,8 @@ func TestAnnouncementReachesEveryGroupAndAFullQueueSparesIt(t *testing.T) {
 		}))
 	}
 	await(t, "the drop to be audited", func() bool {
-		for event, err := range store.Events.Scan(t.Context(), s.Store, "", "") {
-			if must(t, err); event.Value.GetReason() == "NOTIFICATION_DROPPED" && event.Value.GetRequestIndex() == 7 {
+		for _, event := range s.Events() {
+			if event.GetReason() == "NOTIFICATION_DROPPED" && event.GetRequestIndex() == 7 {
 				return true
 			}
 		}

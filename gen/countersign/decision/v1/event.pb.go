@@ -132,7 +132,9 @@ type Event struct {
 	// How many like denials the event stands for, if more than one.
 	Count int32 `protobuf:"varint,18,opt,name=count,proto3" json:"count,omitempty"`
 	// The user's trust score, if the call was scored.
-	TrustScore    *int32 `protobuf:"varint,19,opt,name=trust_score,json=trustScore,proto3,oneof" json:"trust_score,omitempty"`
+	TrustScore *int32 `protobuf:"varint,19,opt,name=trust_score,json=trustScore,proto3,oneof" json:"trust_score,omitempty"`
+	// Its place in the hash chain, once it is sealed. Tenants are not shown it.
+	Sequence      *int64 `protobuf:"varint,20,opt,name=sequence,proto3,oneof" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -300,11 +302,18 @@ func (x *Event) GetTrustScore() int32 {
 	return 0
 }
 
+func (x *Event) GetSequence() int64 {
+	if x != nil && x.Sequence != nil {
+		return *x.Sequence
+	}
+	return 0
+}
+
 var File_countersign_decision_v1_event_proto protoreflect.FileDescriptor
 
 const file_countersign_decision_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"#countersign/decision/v1/event.proto\x12\x17countersign.decision.v1\x1a&countersign/decision/v1/decision.proto\x1a$countersign/options/v1/options.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc2\a\n" +
+	"#countersign/decision/v1/event.proto\x12\x17countersign.decision.v1\x1a&countersign/decision/v1/decision.proto\x1a$countersign/options/v1/options.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf0\a\n" +
 	"\x05Event\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x126\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampB\x06\xaa\x9f\x19\x028\x01R\x04time\x12?\n" +
@@ -329,7 +338,8 @@ const file_countersign_decision_v1_event_proto_rawDesc = "" +
 	"\x06result\x18\x11 \x01(\x0e2\x1f.countersign.decision.v1.ResultR\x06result\x12\x14\n" +
 	"\x05count\x18\x12 \x01(\x05R\x05count\x12$\n" +
 	"\vtrust_score\x18\x13 \x01(\x05H\x00R\n" +
-	"trustScore\x88\x01\x01\x1a=\n" +
+	"trustScore\x88\x01\x01\x12\x1f\n" +
+	"\bsequence\x18\x14 \x01(\x03H\x01R\bsequence\x88\x01\x01\x1a=\n" +
 	"\x0fParametersEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x87\x01\n" +
@@ -341,7 +351,8 @@ const file_countersign_decision_v1_event_proto_rawDesc = "" +
 	"\fKIND_SIGN_IN\x10\x04\x12\x0f\n" +
 	"\vKIND_SYSTEM\x10\x05\x12\x11\n" +
 	"\rKIND_RECOVERY\x10\x06B\x0e\n" +
-	"\f_trust_scoreB\xf5\x01\n" +
+	"\f_trust_scoreB\v\n" +
+	"\t_sequenceB\xf5\x01\n" +
 	"\x1bcom.countersign.decision.v1B\n" +
 	"EventProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/decision/v1;decisionv1\xa2\x02\x03CDX\xaa\x02\x17Countersign.Decision.V1\xca\x02\x17Countersign\\Decision\\V1\xe2\x02#Countersign\\Decision\\V1\\GPBMetadata\xea\x02\x19Countersign::Decision::V1b\x06proto3"
 

@@ -13,6 +13,8 @@ import (
 	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	fieldmaskpb "google.golang.org/protobuf/types/known/fieldmaskpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -33,7 +35,15 @@ type ListEventsRequest struct {
 	// The previous page's `next_page_token`.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// A query on the fields, by their flag names.
-	Filter        string `protobuf:"bytes,3,opt,name=filter,proto3" json:"filter,omitempty"`
+	Filter string `protobuf:"bytes,3,opt,name=filter,proto3" json:"filter,omitempty"`
+	// Start with the newest event, not the oldest.
+	NewestFirst bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// Only events at this time or later.
+	Since *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	// Only events before this time.
+	Until *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	// Stop after this many events, 1,000 at most.
+	Limit         int32 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -87,6 +97,34 @@ func (x *ListEventsRequest) GetFilter() string {
 		return x.Filter
 	}
 	return ""
+}
+
+func (x *ListEventsRequest) GetNewestFirst() bool {
+	if x != nil {
+		return x.NewestFirst
+	}
+	return false
+}
+
+func (x *ListEventsRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ListEventsRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *ListEventsRequest) GetLimit() int32 {
+	if x != nil {
+		return x.Limit
+	}
+	return 0
 }
 
 // A page of audit events.
@@ -144,24 +182,563 @@ func (x *ListEventsResponse) GetNextPageToken() string {
 	return ""
 }
 
+// Asks for an export.
+type ExportEventsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only events that meet this query on their fields, such as "-username alice".
+	Filter string `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
+	// Only events at this time or later.
+	Since *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=since,proto3" json:"since,omitempty"`
+	// Only events before this time.
+	Until *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=until,proto3" json:"until,omitempty"`
+	// Go on from an earlier export that ended with this event. It cannot be combined with a search.
+	AfterSequence int64 `protobuf:"varint,4,opt,name=after_sequence,json=afterSequence,proto3" json:"after_sequence,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportEventsRequest) Reset() {
+	*x = ExportEventsRequest{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportEventsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportEventsRequest) ProtoMessage() {}
+
+func (x *ExportEventsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportEventsRequest.ProtoReflect.Descriptor instead.
+func (*ExportEventsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ExportEventsRequest) GetFilter() string {
+	if x != nil {
+		return x.Filter
+	}
+	return ""
+}
+
+func (x *ExportEventsRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ExportEventsRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *ExportEventsRequest) GetAfterSequence() int64 {
+	if x != nil {
+		return x.AfterSequence
+	}
+	return 0
+}
+
+// A part of the export. Over HTTP the answer is the file itself.
+type ExportEventsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A name for the file.
+	Filename string `protobuf:"bytes,1,opt,name=filename,proto3" json:"filename,omitempty"`
+	// The next bytes. The file is whole only if the stream ends without an error.
+	Data          []byte `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportEventsResponse) Reset() {
+	*x = ExportEventsResponse{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportEventsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportEventsResponse) ProtoMessage() {}
+
+func (x *ExportEventsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportEventsResponse.ProtoReflect.Descriptor instead.
+func (*ExportEventsResponse) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ExportEventsResponse) GetFilename() string {
+	if x != nil {
+		return x.Filename
+	}
+	return ""
+}
+
+func (x *ExportEventsResponse) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+// Asks how the stored log stands.
+type VerifyEventsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Show only how far the log is sealed and written out, without reading its events.
+	StatusOnly    bool `protobuf:"varint,1,opt,name=status_only,json=statusOnly,proto3" json:"status_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyEventsRequest) Reset() {
+	*x = VerifyEventsRequest{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyEventsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyEventsRequest) ProtoMessage() {}
+
+func (x *VerifyEventsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyEventsRequest.ProtoReflect.Descriptor instead.
+func (*VerifyEventsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *VerifyEventsRequest) GetStatusOnly() bool {
+	if x != nil {
+		return x.StatusOnly
+	}
+	return false
+}
+
+// How the stored log stands.
+type VerifyEventsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether every stored event is as it was signed. Unset with `status_only`.
+	Intact *bool `protobuf:"varint,1,opt,name=intact,proto3,oneof" json:"intact,omitempty"`
+	// The first thing that is wrong, if it is not intact.
+	Problem string `protobuf:"bytes,2,opt,name=problem,proto3" json:"problem,omitempty"`
+	// The oldest sealed event that the store still has.
+	FirstSequence int64 `protobuf:"varint,3,opt,name=first_sequence,json=firstSequence,proto3" json:"first_sequence,omitempty"`
+	// The newest sealed event.
+	HeadSequence int64 `protobuf:"varint,4,opt,name=head_sequence,json=headSequence,proto3" json:"head_sequence,omitempty"`
+	// That event's hash.
+	HeadHash string `protobuf:"bytes,5,opt,name=head_hash,json=headHash,proto3" json:"head_hash,omitempty"`
+	// When the last checkpoint was signed.
+	CheckpointTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=checkpoint_time,json=checkpointTime,proto3" json:"checkpoint_time,omitempty"`
+	// That checkpoint's line. Kept elsewhere, it shows whether a file has been cut off.
+	Checkpoint string `protobuf:"bytes,7,opt,name=checkpoint,proto3" json:"checkpoint,omitempty"`
+	// How many events wait to be sealed.
+	UnsealedCount int64 `protobuf:"varint,8,opt,name=unsealed_count,json=unsealedCount,proto3" json:"unsealed_count,omitempty"`
+	// The newest event that is in a file.
+	FileSequence int64 `protobuf:"varint,9,opt,name=file_sequence,json=fileSequence,proto3" json:"file_sequence,omitempty"`
+	// Why files cannot be written, while that is so.
+	FileError string `protobuf:"bytes,10,opt,name=file_error,json=fileError,proto3" json:"file_error,omitempty"`
+	// The newest event that the syslog server has taken, if there is a server.
+	SyslogSequence *int64 `protobuf:"varint,11,opt,name=syslog_sequence,json=syslogSequence,proto3,oneof" json:"syslog_sequence,omitempty"`
+	// Why the syslog server cannot be reached, while that is so.
+	SyslogError   string `protobuf:"bytes,12,opt,name=syslog_error,json=syslogError,proto3" json:"syslog_error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyEventsResponse) Reset() {
+	*x = VerifyEventsResponse{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyEventsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyEventsResponse) ProtoMessage() {}
+
+func (x *VerifyEventsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyEventsResponse.ProtoReflect.Descriptor instead.
+func (*VerifyEventsResponse) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *VerifyEventsResponse) GetIntact() bool {
+	if x != nil && x.Intact != nil {
+		return *x.Intact
+	}
+	return false
+}
+
+func (x *VerifyEventsResponse) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
+}
+
+func (x *VerifyEventsResponse) GetFirstSequence() int64 {
+	if x != nil {
+		return x.FirstSequence
+	}
+	return 0
+}
+
+func (x *VerifyEventsResponse) GetHeadSequence() int64 {
+	if x != nil {
+		return x.HeadSequence
+	}
+	return 0
+}
+
+func (x *VerifyEventsResponse) GetHeadHash() string {
+	if x != nil {
+		return x.HeadHash
+	}
+	return ""
+}
+
+func (x *VerifyEventsResponse) GetCheckpointTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CheckpointTime
+	}
+	return nil
+}
+
+func (x *VerifyEventsResponse) GetCheckpoint() string {
+	if x != nil {
+		return x.Checkpoint
+	}
+	return ""
+}
+
+func (x *VerifyEventsResponse) GetUnsealedCount() int64 {
+	if x != nil {
+		return x.UnsealedCount
+	}
+	return 0
+}
+
+func (x *VerifyEventsResponse) GetFileSequence() int64 {
+	if x != nil {
+		return x.FileSequence
+	}
+	return 0
+}
+
+func (x *VerifyEventsResponse) GetFileError() string {
+	if x != nil {
+		return x.FileError
+	}
+	return ""
+}
+
+func (x *VerifyEventsResponse) GetSyslogSequence() int64 {
+	if x != nil && x.SyslogSequence != nil {
+		return *x.SyslogSequence
+	}
+	return 0
+}
+
+func (x *VerifyEventsResponse) GetSyslogError() string {
+	if x != nil {
+		return x.SyslogError
+	}
+	return ""
+}
+
+// Where the audit log is kept.
+type AuditSettings struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many of the newest events the store keeps: 100 to 1,000,000, and 200,000 if unset.
+	RetainedEvents int32 `protobuf:"varint,1,opt,name=retained_events,json=retainedEvents,proto3" json:"retained_events,omitempty"`
+	// A syslog server that takes TLS, as HOST or HOST:PORT. The port is 6514 unless given.
+	SyslogServer string `protobuf:"bytes,2,opt,name=syslog_server,json=syslogServer,proto3" json:"syslog_server,omitempty"`
+	// PEM certificates to trust for it, besides the system's.
+	SyslogCa string `protobuf:"bytes,3,opt,name=syslog_ca,json=syslogCa,proto3" json:"syslog_ca,omitempty"`
+	// The Ed25519 key that verifies checkpoints: its SubjectPublicKeyInfo, in base64.
+	PublicKey     string `protobuf:"bytes,4,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AuditSettings) Reset() {
+	*x = AuditSettings{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AuditSettings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AuditSettings) ProtoMessage() {}
+
+func (x *AuditSettings) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AuditSettings.ProtoReflect.Descriptor instead.
+func (*AuditSettings) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *AuditSettings) GetRetainedEvents() int32 {
+	if x != nil {
+		return x.RetainedEvents
+	}
+	return 0
+}
+
+func (x *AuditSettings) GetSyslogServer() string {
+	if x != nil {
+		return x.SyslogServer
+	}
+	return ""
+}
+
+func (x *AuditSettings) GetSyslogCa() string {
+	if x != nil {
+		return x.SyslogCa
+	}
+	return ""
+}
+
+func (x *AuditSettings) GetPublicKey() string {
+	if x != nil {
+		return x.PublicKey
+	}
+	return ""
+}
+
+// Asks for the audit settings.
+type GetAuditSettingsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetAuditSettingsRequest) Reset() {
+	*x = GetAuditSettingsRequest{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetAuditSettingsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetAuditSettingsRequest) ProtoMessage() {}
+
+func (x *GetAuditSettingsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetAuditSettingsRequest.ProtoReflect.Descriptor instead.
+func (*GetAuditSettingsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{7}
+}
+
+// A change to the audit settings.
+type UpdateAuditSettingsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The new values.
+	AuditSettings *AuditSettings `protobuf:"bytes,1,opt,name=audit_settings,json=auditSettings,proto3" json:"audit_settings,omitempty"`
+	// The fields to change; if empty, those that are set. A listed field that is unset is cleared.
+	UpdateMask    *fieldmaskpb.FieldMask `protobuf:"bytes,2,opt,name=update_mask,json=updateMask,proto3" json:"update_mask,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateAuditSettingsRequest) Reset() {
+	*x = UpdateAuditSettingsRequest{}
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateAuditSettingsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateAuditSettingsRequest) ProtoMessage() {}
+
+func (x *UpdateAuditSettingsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_gatekeeper_v1_audit_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateAuditSettingsRequest.ProtoReflect.Descriptor instead.
+func (*UpdateAuditSettingsRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *UpdateAuditSettingsRequest) GetAuditSettings() *AuditSettings {
+	if x != nil {
+		return x.AuditSettings
+	}
+	return nil
+}
+
+func (x *UpdateAuditSettingsRequest) GetUpdateMask() *fieldmaskpb.FieldMask {
+	if x != nil {
+		return x.UpdateMask
+	}
+	return nil
+}
+
 var File_countersign_gatekeeper_v1_audit_proto protoreflect.FileDescriptor
 
 const file_countersign_gatekeeper_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/gatekeeper/v1/audit.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/decision/v1/event.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\"\x87\x01\n" +
+	"%countersign/gatekeeper/v1/audit.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/decision/v1/event.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x02\n" +
 	"\x11ListEventsRequest\x12'\n" +
 	"\tpage_size\x18\x01 \x01(\x05B\n" +
 	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\bpageSize\x12'\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\tpageToken\x12 \n" +
-	"\x06filter\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\"t\n" +
+	"\x06filter\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\x12!\n" +
+	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12 \n" +
+	"\x05limit\x18\a \x01(\x05B\n" +
+	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\x05limit\"t\n" +
 	"\x12ListEventsResponse\x126\n" +
 	"\x06events\x18\x01 \x03(\v2\x1e.countersign.decision.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xb5\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xcb\x01\n" +
+	"\x13ExportEventsRequest\x12 \n" +
+	"\x06filter\x18\x01 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\x120\n" +
+	"\x05since\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x0eafter_sequence\x18\x04 \x01(\x03B\a\xbaH\x04\"\x02(\x00R\rafterSequence\"F\n" +
+	"\x14ExportEventsResponse\x12\x1a\n" +
+	"\bfilename\x18\x01 \x01(\tR\bfilename\x12\x12\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"6\n" +
+	"\x13VerifyEventsRequest\x12\x1f\n" +
+	"\vstatus_only\x18\x01 \x01(\bR\n" +
+	"statusOnly\"\xf6\x03\n" +
+	"\x14VerifyEventsResponse\x12\x1b\n" +
+	"\x06intact\x18\x01 \x01(\bH\x00R\x06intact\x88\x01\x01\x12\x18\n" +
+	"\aproblem\x18\x02 \x01(\tR\aproblem\x12%\n" +
+	"\x0efirst_sequence\x18\x03 \x01(\x03R\rfirstSequence\x12#\n" +
+	"\rhead_sequence\x18\x04 \x01(\x03R\fheadSequence\x12\x1b\n" +
+	"\thead_hash\x18\x05 \x01(\tR\bheadHash\x12C\n" +
+	"\x0fcheckpoint_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x0echeckpointTime\x12\x1e\n" +
+	"\n" +
+	"checkpoint\x18\a \x01(\tR\n" +
+	"checkpoint\x12%\n" +
+	"\x0eunsealed_count\x18\b \x01(\x03R\runsealedCount\x12#\n" +
+	"\rfile_sequence\x18\t \x01(\x03R\ffileSequence\x12\x1d\n" +
+	"\n" +
+	"file_error\x18\n" +
+	" \x01(\tR\tfileError\x12,\n" +
+	"\x0fsyslog_sequence\x18\v \x01(\x03H\x01R\x0esyslogSequence\x88\x01\x01\x12!\n" +
+	"\fsyslog_error\x18\f \x01(\tR\vsyslogErrorB\t\n" +
+	"\a_intactB\x12\n" +
+	"\x10_syslog_sequence\"\xe2\x02\n" +
+	"\rAuditSettings\x127\n" +
+	"\x0fretained_events\x18\x01 \x01(\x05B\x0e\xbaH\v\xd8\x01\x01\x1a\x06\x18\xc0\x84=(dR\x0eretainedEvents\x12\xa6\x01\n" +
+	"\rsyslog_server\x18\x02 \x01(\tB\x80\x01\xbaH}\xba\x01u\n" +
+	"\rsyslog_server\x12;must be HOST or HOST:PORT, with an IPv6 address in brackets\x1a'this == '' || this.isHostAndPort(false)r\x03\x18\xac\x02R\fsyslogServer\x12J\n" +
+	"\tsyslog_ca\x18\x03 \x01(\tB-\xbaH\x14r\x12(\x80\x80\x01\xba\x01\vPRIVATE KEY\xaa\x9f\x19\x12\x12\x0esyslog-ca-file@\x01R\bsyslogCa\x12#\n" +
+	"\n" +
+	"public_key\x18\x04 \x01(\tB\x04\xe2A\x01\x03R\tpublicKey\"\x19\n" +
+	"\x17GetAuditSettingsRequest\"\xb2\x01\n" +
+	"\x1aUpdateAuditSettingsRequest\x12W\n" +
+	"\x0eaudit_settings\x18\x01 \x01(\v2(.countersign.gatekeeper.v1.AuditSettingsB\x06\xbaH\x03\xc8\x01\x01R\rauditSettings\x12;\n" +
+	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
+	"updateMask2\x94\a\n" +
 	"\fAuditService\x12\xa4\x01\n" +
 	"\n" +
 	"ListEvents\x12,.countersign.gatekeeper.v1.ListEventsRequest\x1a-.countersign.gatekeeper.v1.ListEventsResponse\"9\xaa\x9f\x19\x1d\n" +
-	"\x17security audit log show\x18\x01 \x01\x82\xd3\xe4\x93\x02\x12\x12\x10/v1/audit/eventsB\x83\x02\n" +
+	"\x17security audit log show\x18\x01 \x01\x82\xd3\xe4\x93\x02\x12\x12\x10/v1/audit/events\x12\xb5\x01\n" +
+	"\fExportEvents\x12..countersign.gatekeeper.v1.ExportEventsRequest\x1a/.countersign.gatekeeper.v1.ExportEventsResponse\"B\xaa\x9f\x19\x1f\n" +
+	"\x19security audit log export\x18\x01 \x01\x82\xd3\xe4\x93\x02\x19\x12\x17/v1/audit/events:export0\x01\x12\xb1\x01\n" +
+	"\fVerifyEvents\x12..countersign.gatekeeper.v1.VerifyEventsRequest\x1a/.countersign.gatekeeper.v1.VerifyEventsResponse\"@\xaa\x9f\x19\x1d\n" +
+	"\x19security audit log verify\x18\x01\x82\xd3\xe4\x93\x02\x19\x12\x17/v1/audit/events:verify\x12\xae\x01\n" +
+	"\x10GetAuditSettings\x122.countersign.gatekeeper.v1.GetAuditSettingsRequest\x1a(.countersign.gatekeeper.v1.AuditSettings\"<\xaa\x9f\x19\x1e\n" +
+	"\x13security audit show\x12\x03any\x18\x01 \x01\x82\xd3\xe4\x93\x02\x14\x12\x12/v1/audit/settings\x12\xbf\x01\n" +
+	"\x13UpdateAuditSettings\x125.countersign.gatekeeper.v1.UpdateAuditSettingsRequest\x1a(.countersign.gatekeeper.v1.AuditSettings\"G\xaa\x9f\x19\x19\n" +
+	"\x15security audit modify0\x02\x82\xd3\xe4\x93\x02$:\x0eaudit_settings2\x12/v1/audit/settingsB\x83\x02\n" +
 	"\x1dcom.countersign.gatekeeper.v1B\n" +
 	"AuditProtoP\x01ZPgithub.com/countersign-io/countersign/gen/countersign/gatekeeper/v1;gatekeeperv1\xa2\x02\x03CGX\xaa\x02\x19Countersign.Gatekeeper.V1\xca\x02\x19Countersign\\Gatekeeper\\V1\xe2\x02%Countersign\\Gatekeeper\\V1\\GPBMetadata\xea\x02\x1bCountersign::Gatekeeper::V1b\x06proto3"
 
@@ -177,21 +754,45 @@ func file_countersign_gatekeeper_v1_audit_proto_rawDescGZIP() []byte {
 	return file_countersign_gatekeeper_v1_audit_proto_rawDescData
 }
 
-var file_countersign_gatekeeper_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_countersign_gatekeeper_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_countersign_gatekeeper_v1_audit_proto_goTypes = []any{
-	(*ListEventsRequest)(nil),  // 0: countersign.gatekeeper.v1.ListEventsRequest
-	(*ListEventsResponse)(nil), // 1: countersign.gatekeeper.v1.ListEventsResponse
-	(*v1.Event)(nil),           // 2: countersign.decision.v1.Event
+	(*ListEventsRequest)(nil),          // 0: countersign.gatekeeper.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),         // 1: countersign.gatekeeper.v1.ListEventsResponse
+	(*ExportEventsRequest)(nil),        // 2: countersign.gatekeeper.v1.ExportEventsRequest
+	(*ExportEventsResponse)(nil),       // 3: countersign.gatekeeper.v1.ExportEventsResponse
+	(*VerifyEventsRequest)(nil),        // 4: countersign.gatekeeper.v1.VerifyEventsRequest
+	(*VerifyEventsResponse)(nil),       // 5: countersign.gatekeeper.v1.VerifyEventsResponse
+	(*AuditSettings)(nil),              // 6: countersign.gatekeeper.v1.AuditSettings
+	(*GetAuditSettingsRequest)(nil),    // 7: countersign.gatekeeper.v1.GetAuditSettingsRequest
+	(*UpdateAuditSettingsRequest)(nil), // 8: countersign.gatekeeper.v1.UpdateAuditSettingsRequest
+	(*timestamppb.Timestamp)(nil),      // 9: google.protobuf.Timestamp
+	(*v1.Event)(nil),                   // 10: countersign.decision.v1.Event
+	(*fieldmaskpb.FieldMask)(nil),      // 11: google.protobuf.FieldMask
 }
 var file_countersign_gatekeeper_v1_audit_proto_depIdxs = []int32{
-	2, // 0: countersign.gatekeeper.v1.ListEventsResponse.events:type_name -> countersign.decision.v1.Event
-	0, // 1: countersign.gatekeeper.v1.AuditService.ListEvents:input_type -> countersign.gatekeeper.v1.ListEventsRequest
-	1, // 2: countersign.gatekeeper.v1.AuditService.ListEvents:output_type -> countersign.gatekeeper.v1.ListEventsResponse
-	2, // [2:3] is the sub-list for method output_type
-	1, // [1:2] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	9,  // 0: countersign.gatekeeper.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
+	9,  // 1: countersign.gatekeeper.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
+	10, // 2: countersign.gatekeeper.v1.ListEventsResponse.events:type_name -> countersign.decision.v1.Event
+	9,  // 3: countersign.gatekeeper.v1.ExportEventsRequest.since:type_name -> google.protobuf.Timestamp
+	9,  // 4: countersign.gatekeeper.v1.ExportEventsRequest.until:type_name -> google.protobuf.Timestamp
+	9,  // 5: countersign.gatekeeper.v1.VerifyEventsResponse.checkpoint_time:type_name -> google.protobuf.Timestamp
+	6,  // 6: countersign.gatekeeper.v1.UpdateAuditSettingsRequest.audit_settings:type_name -> countersign.gatekeeper.v1.AuditSettings
+	11, // 7: countersign.gatekeeper.v1.UpdateAuditSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
+	0,  // 8: countersign.gatekeeper.v1.AuditService.ListEvents:input_type -> countersign.gatekeeper.v1.ListEventsRequest
+	2,  // 9: countersign.gatekeeper.v1.AuditService.ExportEvents:input_type -> countersign.gatekeeper.v1.ExportEventsRequest
+	4,  // 10: countersign.gatekeeper.v1.AuditService.VerifyEvents:input_type -> countersign.gatekeeper.v1.VerifyEventsRequest
+	7,  // 11: countersign.gatekeeper.v1.AuditService.GetAuditSettings:input_type -> countersign.gatekeeper.v1.GetAuditSettingsRequest
+	8,  // 12: countersign.gatekeeper.v1.AuditService.UpdateAuditSettings:input_type -> countersign.gatekeeper.v1.UpdateAuditSettingsRequest
+	1,  // 13: countersign.gatekeeper.v1.AuditService.ListEvents:output_type -> countersign.gatekeeper.v1.ListEventsResponse
+	3,  // 14: countersign.gatekeeper.v1.AuditService.ExportEvents:output_type -> countersign.gatekeeper.v1.ExportEventsResponse
+	5,  // 15: countersign.gatekeeper.v1.AuditService.VerifyEvents:output_type -> countersign.gatekeeper.v1.VerifyEventsResponse
+	6,  // 16: countersign.gatekeeper.v1.AuditService.GetAuditSettings:output_type -> countersign.gatekeeper.v1.AuditSettings
+	6,  // 17: countersign.gatekeeper.v1.AuditService.UpdateAuditSettings:output_type -> countersign.gatekeeper.v1.AuditSettings
+	13, // [13:18] is the sub-list for method output_type
+	8,  // [8:13] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_countersign_gatekeeper_v1_audit_proto_init() }
@@ -199,13 +800,14 @@ func file_countersign_gatekeeper_v1_audit_proto_init() {
 	if File_countersign_gatekeeper_v1_audit_proto != nil {
 		return
 	}
+	file_countersign_gatekeeper_v1_audit_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_gatekeeper_v1_audit_proto_rawDesc), len(file_countersign_gatekeeper_v1_audit_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

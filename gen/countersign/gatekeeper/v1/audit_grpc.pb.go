@@ -19,7 +19,11 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	AuditService_ListEvents_FullMethodName = "/countersign.gatekeeper.v1.AuditService/ListEvents"
+	AuditService_ListEvents_FullMethodName          = "/countersign.gatekeeper.v1.AuditService/ListEvents"
+	AuditService_ExportEvents_FullMethodName        = "/countersign.gatekeeper.v1.AuditService/ExportEvents"
+	AuditService_VerifyEvents_FullMethodName        = "/countersign.gatekeeper.v1.AuditService/VerifyEvents"
+	AuditService_GetAuditSettings_FullMethodName    = "/countersign.gatekeeper.v1.AuditService/GetAuditSettings"
+	AuditService_UpdateAuditSettings_FullMethodName = "/countersign.gatekeeper.v1.AuditService/UpdateAuditSettings"
 )
 
 // AuditServiceClient is the client API for AuditService service.
@@ -28,8 +32,16 @@ const (
 //
 // The audit log.
 type AuditServiceClient interface {
-	// Shows audit events, oldest first. A tenant sees its own.
+	// Shows audit events in the order in which they were stored, sealed or not. A tenant sees its own.
 	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error)
+	// Downloads the sealed events as signed JSON Lines. A tenant, or a search, gets an extract with a chain of its own.
+	ExportEvents(ctx context.Context, in *ExportEventsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportEventsResponse], error)
+	// Verifies the stored log, and shows how far it is sealed and written out. With -file, verifies files offline.
+	VerifyEvents(ctx context.Context, in *VerifyEventsRequest, opts ...grpc.CallOption) (*VerifyEventsResponse, error)
+	// Shows the audit settings and the public key. A tenant sees only the key.
+	GetAuditSettings(ctx context.Context, in *GetAuditSettingsRequest, opts ...grpc.CallOption) (*AuditSettings, error)
+	// Changes how many events the store keeps, and the syslog server.
+	UpdateAuditSettings(ctx context.Context, in *UpdateAuditSettingsRequest, opts ...grpc.CallOption) (*AuditSettings, error)
 }
 
 type auditServiceClient struct {
@@ -50,14 +62,71 @@ func (c *auditServiceClient) ListEvents(ctx context.Context, in *ListEventsReque
 	return out, nil
 }
 
+func (c *auditServiceClient) ExportEvents(ctx context.Context, in *ExportEventsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportEventsResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &AuditService_ServiceDesc.Streams[0], AuditService_ExportEvents_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ExportEventsRequest, ExportEventsResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AuditService_ExportEventsClient = grpc.ServerStreamingClient[ExportEventsResponse]
+
+func (c *auditServiceClient) VerifyEvents(ctx context.Context, in *VerifyEventsRequest, opts ...grpc.CallOption) (*VerifyEventsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(VerifyEventsResponse)
+	err := c.cc.Invoke(ctx, AuditService_VerifyEvents_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *auditServiceClient) GetAuditSettings(ctx context.Context, in *GetAuditSettingsRequest, opts ...grpc.CallOption) (*AuditSettings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AuditSettings)
+	err := c.cc.Invoke(ctx, AuditService_GetAuditSettings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *auditServiceClient) UpdateAuditSettings(ctx context.Context, in *UpdateAuditSettingsRequest, opts ...grpc.CallOption) (*AuditSettings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AuditSettings)
+	err := c.cc.Invoke(ctx, AuditService_UpdateAuditSettings_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // AuditServiceServer is the server API for AuditService service.
 // All implementations should embed UnimplementedAuditServiceServer
 // for forward compatibility.
 //
 // The audit log.
 type AuditServiceServer interface {
-	// Shows audit events, oldest first. A tenant sees its own.
+	// Shows audit events in the order in which they were stored, sealed or not. A tenant sees its own.
 	ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error)
+	// Downloads the sealed events as signed JSON Lines. A tenant, or a search, gets an extract with a chain of its own.
+	ExportEvents(*ExportEventsRequest, grpc.ServerStreamingServer[ExportEventsResponse]) error
+	// Verifies the stored log, and shows how far it is sealed and written out. With -file, verifies files offline.
+	VerifyEvents(context.Context, *VerifyEventsRequest) (*VerifyEventsResponse, error)
+	// Shows the audit settings and the public key. A tenant sees only the key.
+	GetAuditSettings(context.Context, *GetAuditSettingsRequest) (*AuditSettings, error)
+	// Changes how many events the store keeps, and the syslog server.
+	UpdateAuditSettings(context.Context, *UpdateAuditSettingsRequest) (*AuditSettings, error)
 }
 
 // UnimplementedAuditServiceServer should be embedded to have
@@ -69,6 +138,18 @@ type UnimplementedAuditServiceServer struct{}
 
 func (UnimplementedAuditServiceServer) ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListEvents not implemented")
+}
+func (UnimplementedAuditServiceServer) ExportEvents(*ExportEventsRequest, grpc.ServerStreamingServer[ExportEventsResponse]) error {
+	return status.Error(codes.Unimplemented, "method ExportEvents not implemented")
+}
+func (UnimplementedAuditServiceServer) VerifyEvents(context.Context, *VerifyEventsRequest) (*VerifyEventsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method VerifyEvents not implemented")
+}
+func (UnimplementedAuditServiceServer) GetAuditSettings(context.Context, *GetAuditSettingsRequest) (*AuditSettings, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetAuditSettings not implemented")
+}
+func (UnimplementedAuditServiceServer) UpdateAuditSettings(context.Context, *UpdateAuditSettingsRequest) (*AuditSettings, error) {
+	return nil, status.Error(codes.Unimplemented, "method UpdateAuditSettings not implemented")
 }
 func (UnimplementedAuditServiceServer) testEmbeddedByValue() {}
 
@@ -108,6 +189,71 @@ func _AuditService_ListEvents_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _AuditService_ExportEvents_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ExportEventsRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(AuditServiceServer).ExportEvents(m, &grpc.GenericServerStream[ExportEventsRequest, ExportEventsResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AuditService_ExportEventsServer = grpc.ServerStreamingServer[ExportEventsResponse]
+
+func _AuditService_VerifyEvents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(VerifyEventsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AuditServiceServer).VerifyEvents(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AuditService_VerifyEvents_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AuditServiceServer).VerifyEvents(ctx, req.(*VerifyEventsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _AuditService_GetAuditSettings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetAuditSettingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AuditServiceServer).GetAuditSettings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AuditService_GetAuditSettings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AuditServiceServer).GetAuditSettings(ctx, req.(*GetAuditSettingsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _AuditService_UpdateAuditSettings_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UpdateAuditSettingsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AuditServiceServer).UpdateAuditSettings(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AuditService_UpdateAuditSettings_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AuditServiceServer).UpdateAuditSettings(ctx, req.(*UpdateAuditSettingsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // AuditService_ServiceDesc is the grpc.ServiceDesc for AuditService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -119,7 +265,25 @@ var AuditService_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "ListEvents",
 			Handler:    _AuditService_ListEvents_Handler,
 		},
+		{
+			MethodName: "VerifyEvents",
+			Handler:    _AuditService_VerifyEvents_Handler,
+		},
+		{
+			MethodName: "GetAuditSettings",
+			Handler:    _AuditService_GetAuditSettings_Handler,
+		},
+		{
+			MethodName: "UpdateAuditSettings",
+			Handler:    _AuditService_UpdateAuditSettings_Handler,
+		},
 	},
-	Streams:  []grpc.StreamDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "ExportEvents",
+			Handler:       _AuditService_ExportEvents_Handler,
+			ServerStreams: true,
+		},
+	},
 	Metadata: "countersign/gatekeeper/v1/audit.proto",
 }
