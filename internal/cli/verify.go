@@ -19,14 +19,14 @@ import (
 )
 
 const (
-	publicKeyFlag  = "public-key"
+	auditKeyFlag   = "public-key"
 	checkpointFlag = "checkpoint-file"
 )
 
 func verifyFlags(m api.Method) []flag {
 	return append(requestFlags(m),
 		flag{name: fileFlag, value: "PATH,...", help: say("Verify these files, and the .jsonl files in these directories, without the server.")},
-		flag{name: publicKeyFlag, value: "KEY", help: say("The key for -file, as `security audit show` printed it when you trusted the server.")},
+		flag{name: auditKeyFlag, value: "KEY", help: say("The key for -file, as `security audit show` printed it when you trusted the server.")},
 		flag{name: checkpointFlag, value: "FILE", help: say("Checkpoints that were kept elsewhere, one a line. The files must reach each.")},
 	)
 }
@@ -36,8 +36,8 @@ func (in *invocation) verify(ctx context.Context, m api.Method) error {
 	if _, offline := in.values[fileFlag]; offline {
 		return in.verifyFiles()
 	}
-	if in.values[publicKeyFlag]+in.values[checkpointFlag] != "" {
-		return usagef("-%s and -%s are for verifying files; name them with -%s", publicKeyFlag, checkpointFlag, fileFlag)
+	if in.values[auditKeyFlag]+in.values[checkpointFlag] != "" {
+		return usagef("-%s and -%s are for verifying files; name them with -%s", auditKeyFlag, checkpointFlag, fileFlag)
 	}
 	response, err := in.submit(ctx, m)
 	if err != nil {
@@ -56,12 +56,12 @@ func (in *invocation) verify(ctx context.Context, m api.Method) error {
 
 func (in *invocation) verifyFiles() error {
 	paths := text.SplitList(in.values[fileFlag])
-	if len(paths) == 0 || in.values[publicKeyFlag] == "" {
-		return usagef("verifying files takes -%s with their names, and -%s with the key that `security audit show` prints", fileFlag, publicKeyFlag)
+	if len(paths) == 0 || in.values[auditKeyFlag] == "" {
+		return usagef("verifying files takes -%s with their names, and -%s with the key that `security audit show` prints", fileFlag, auditKeyFlag)
 	}
-	key, err := chain.ParseKey(in.values[publicKeyFlag])
+	key, err := chain.ParseKey(in.values[auditKeyFlag])
 	if err != nil {
-		return usagef("-%s: %v", publicKeyFlag, err)
+		return usagef("-%s: %v", auditKeyFlag, err)
 	}
 	var kept []chain.Checkpoint
 	if path, given := in.values[checkpointFlag]; given {
