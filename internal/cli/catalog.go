@@ -7,12 +7,13 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
+	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
@@ -21,7 +22,7 @@ type catalog map[string]*gatekeeperv1.Operation
 
 func (in *invocation) catalog(ctx context.Context) (catalog, error) {
 	request, response := &gatekeeperv1.ListOperationsRequest{}, &gatekeeperv1.ListOperationsResponse{}
-	err := allPages(request, response, func(page proto.Message) error {
+	err := api.AllPages(request, response, func(page proto.Message) error {
 		return in.invoke(ctx, gatekeeperv1.CatalogService_ListOperations_FullMethodName, request, page)
 	})
 	known := catalog{}
@@ -107,32 +108,11 @@ func (in *invocation) checkParameters(ctx context.Context, operation *gatekeeper
 	return values, nil
 }
 
-// parseObject reads "-size 5GB -id x". Values are literal, and one with spaces is in double quotes.
+// parseObject reads the value of -object.
 func parseObject(s string) (map[string]string, error) {
-	object := map[string]string{}
-	for s = strings.TrimSpace(s); s != ""; {
-		word, rest := cutWord(s)
-		name, value, inline := cutFlag(word)
-		if name == "" || !inline && rest == "" {
-			return nil, usagef(`-object takes fields with their values, as in -object "-size 5GB -id 42"; put a value with spaces in double quotes`)
-		}
-		if _, twice := object[name]; twice {
-			return nil, usagef("-object has -%s twice", name)
-		}
-		if !inline {
-			value, rest = cutWord(rest)
-		}
-		object[name], s = value, rest
+	object, err := query.ParseValues(s)
+	if err != nil {
+		return nil, usagef("-object: %v", err)
 	}
 	return object, nil
-}
-
-// cutWord returns the word or quoted text that s starts with, and what follows it.
-func cutWord(s string) (word, rest string) {
-	word, rest, quoted := text.CutQuoted(s)
-	if !quoted {
-		rest = strings.TrimLeftFunc(s, func(r rune) bool { return !unicode.IsSpace(r) })
-		word = s[:len(s)-len(rest)]
-	}
-	return word, strings.TrimSpace(rest)
 }

@@ -53,7 +53,7 @@ func (in *invocation) change(ctx context.Context, m api.Method) error {
 		in.confirmRequest(request, m.Path == approvalv1.RequestService_CreateRequest_FullMethodName)
 	case strings.HasSuffix(string(m.Descriptor.Output().Name()), "Response"):
 		// The answer is a result of its own, rather than the resource that was just typed.
-		printInstance(in.Stdout, visibleFields(m.Descriptor.Output()), response)
+		printInstance(in.Stdout, api.Visible(m.Descriptor.Output()), response)
 	default:
 		fmt.Fprintln(in.Stdout, "Done.")
 	}
@@ -62,7 +62,7 @@ func (in *invocation) change(ctx context.Context, m api.Method) error {
 	}
 	for _, p := range api.Fields(m.Descriptor.Output()) {
 		if value := p.Text(response); p.Options.GetSecret() && value != "" {
-			fmt.Fprintf(in.Stdout, "%s: %s\n", label(p.Name), text.Escape(value))
+			fmt.Fprintf(in.Stdout, "%s: %s\n", api.Label(p.Name), text.Escape(value))
 			fmt.Fprintln(in.Stderr, "Keep it now: it is not shown again.")
 		}
 	}

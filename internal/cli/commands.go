@@ -45,7 +45,7 @@ func allCommands() (commands, error) {
 	all := commands{}
 	for _, m := range methods {
 		// Where a Get and a List share an operation, the List can do the work of both.
-		if name := m.Operation.GetName(); name != "" && (all[name] == nil || isList(m)) {
+		if name := m.Operation.GetName(); name != "" && (all[name] == nil || m.IsList()) {
 			all[name] = declaredCommand(m)
 		}
 	}
@@ -65,7 +65,7 @@ func (all commands) names() []string { return slices.Sorted(maps.Keys(all)) }
 func declaredCommand(m api.Method) *command {
 	c := &command{name: m.Operation.GetName(), summary: description{source: m.Descriptor}}
 	switch {
-	case isList(m):
+	case m.IsList():
 		c.flags, c.run = listFlags(m), func(ctx context.Context, in *invocation) error { return in.list(ctx, m) }
 	case m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName:
 		c.flags, c.run = downloadFlags(m), func(ctx context.Context, in *invocation) error { return in.download(ctx, m) }

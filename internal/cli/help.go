@@ -8,13 +8,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
-	"google.golang.org/protobuf/types/descriptorpb"
 
-	"github.com/countersign-io/countersign/gen"
+	"github.com/countersign-io/countersign/internal/api"
 )
 
 // A description is a sentence of help: one written here, or the comment on a declaration.
@@ -25,30 +21,17 @@ type description struct {
 
 func say(sentence string) description { return description{sentence: sentence} }
 
-// in returns the description's text, given the API's files with their comments.
-func (d description) in(files *protoregistry.Files) string {
+// in returns the description's text.
+func (d description) in(comments api.Comments) string {
 	if d.source == nil {
 		return d.sentence
 	}
-	commented, err := files.FindDescriptorByName(d.source.FullName())
-	if err != nil {
-		return ""
-	}
-	return strings.Join(strings.Fields(commented.ParentFile().SourceLocations().ByDescriptor(commented).LeadingComments), " ")
-}
-
-// commentedFiles is slow enough to be worth calling only for help.
-func commentedFiles() (*protoregistry.Files, error) {
-	set := &descriptorpb.FileDescriptorSet{}
-	if err := proto.Unmarshal(gen.Descriptors, set); err != nil {
-		return nil, err
-	}
-	return protodesc.FileOptions{AllowUnresolvable: true}.NewFiles(set)
+	return comments.On(d.source)
 }
 
 // printHelp lists what can follow the line: words, flags, or both where a command also starts others.
 func (in *invocation) printHelp(ctx context.Context, all commands, line commandLine) error {
-	files, err := commentedFiles()
+	comments, err := api.ReadComments()
 	if err != nil {
 		return err
 	}
@@ -56,10 +39,10 @@ func (in *invocation) printHelp(ctx context.Context, all commands, line commandL
 	if c := line.command; c == nil {
 		fmt.Fprintf(w, "Usage: %s WORD ... [-flag value ...]\n\nWords and flags can be cut to a unique prefix. ? or -help lists what can come next.\n", line.name())
 	} else {
-		fmt.Fprintf(w, "Usage: %s\n\n%s\n", synopsis(line), c.summary.in(files))
-		printFlags(w, files, "Flags", c.flags, func(f flag) bool { return f.declared && f.kind != secret })
-		printFlags(w, files, "Secrets, asked for on a terminal or read from standard input, one a line", c.flags, func(f flag) bool { return f.kind == secret })
-		printFlags(w, files, "Options", c.flags, func(f flag) bool { return !f.declared })
+		fmt.Fprintf(w, "Usage: %s\n\n%s\n", synopsis(line), c.summary.in(comments))
+		printFlags(w, comments, "Flags", c.flags, func(f flag) bool { return f.declared && f.kind != secret })
+		printFlags(w, comments, "Secrets, asked for on a terminal or read from standard input, one a line", c.flags, func(f flag) bool { return f.kind == secret })
+		printFlags(w, comments, "Options", c.flags, func(f flag) bool { return !f.declared })
 		if c.suggest != nil {
 			if next := c.suggest(ctx, in); len(next) > 0 {
 				fmt.Fprintf(w, "\nNext:\n  %s\n", strings.Join(next, "\n  "))
@@ -73,7 +56,7 @@ func (in *invocation) printHelp(ctx context.Context, all commands, line commandL
 		}
 		path := append(slices.Clone(line.path), word)
 		if c := all[strings.Join(path, " ")]; c != nil {
-			fmt.Fprintf(w, "  %s\t%s\n", word, c.summary.in(files))
+			fmt.Fprintf(w, "  %s\t%s\n", word, c.summary.in(comments))
 		} else {
 			fmt.Fprintf(w, "  %s>\t%s\n", word, strings.Join(nextWords(names, path), ", "))
 		}
@@ -102,13 +85,13 @@ func synopsis(line commandLine) string {
 	return strings.Join(parts, " ")
 }
 
-func printFlags(w io.Writer, files *protoregistry.Files, heading string, flags []flag, include func(flag) bool) {
+func printFlags(w io.Writer, comments api.Comments, heading string, flags []flag, include func(flag) bool) {
 	heading = "\n" + heading + ":\n"
 	for _, f := range flags {
 		if !include(f) {
 			continue
 		}
-		usage, help := strings.TrimSpace("-"+f.name+" "+f.value), f.help.in(files)
+		usage, help := strings.TrimSpace("-"+f.name+" "+f.value), f.help.in(comments)
 		switch {
 		case f.kind == secret:
 			usage = f.name

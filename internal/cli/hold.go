@@ -36,7 +36,7 @@ func (in *invocation) call(ctx context.Context, m api.Method, request, response 
 // commented adds -comment to the call's metadata, unless the flag is one of m's own fields.
 func (in *invocation) commented(ctx context.Context, m api.Method) context.Context {
 	fields := m.Params
-	if isList(m) {
+	if m.IsList() {
 		fields = slices.Concat(fields, entryFields(m))
 	}
 	if comment := in.values[commentFlag]; comment != "" && !hasParam(fields, commentFlag) {

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -15,38 +14,14 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
-const (
-	warningsField = "warnings"
-	// timeLayout is one that filters read back.
-	timeLayout = "01/02/2006 15:04:05"
-)
-
-// visibleFields returns the fields of a message that views show. If it has
-// several messages inside it, the fields of all but the first are named after theirs.
-func visibleFields(message protoreflect.MessageDescriptor) []api.Param {
-	var (
-		fields []api.Param
-		first  protoreflect.FieldDescriptor
-	)
-	for _, p := range api.Fields(message) {
-		if len(p.Path) > 1 {
-			if first = cmp.Or(first, p.Path[0]); first != p.Path[0] {
-				p.Name = query.FieldName(string(p.Path[0].Name())) + "-" + p.Name
-			}
-		}
-		if !p.Options.GetSecret() && p.Descriptor().Name() != warningsField {
-			fields = append(fields, p)
-		}
-	}
-	return fields
-}
+// timeLayout is one that filters read back.
+const timeLayout = "01/02/2006 15:04:05"
 
 // cell returns a field's value for the terminal: escaped, with times local, and "-" if it is unset.
 func cell(p api.Param, message proto.Message) string {
@@ -57,23 +32,10 @@ func cell(p api.Param, message proto.Message) string {
 	return cmp.Or(text.Escape(value), "-")
 }
 
-// label turns a flag's name into a heading.
-func label(name string) string {
-	words := strings.Split(name, "-")
-	for i, word := range words {
-		if slices.Contains([]string{"api", "ca", "dn", "id", "tls", "url"}, word) {
-			words[i] = strings.ToUpper(word)
-		} else {
-			words[i] = strings.ToUpper(word[:1]) + word[1:]
-		}
-	}
-	return strings.Join(words, " ")
-}
-
 func printTable(w io.Writer, columns []api.Param, entries []proto.Message) {
 	rows := make([][]string, 2+len(entries))
 	for i, p := range columns {
-		cells := []string{label(p.Name), ""}
+		cells := []string{api.Label(p.Name), ""}
 		for _, entry := range entries {
 			cells = append(cells, cell(p, entry))
 		}
@@ -122,14 +84,14 @@ func printInstance(w io.Writer, fields []api.Param, message proto.Message) {
 			}
 			value = strings.Join(lines, "\n"+strings.Repeat(" ", width+len(": ")))
 		}
-		fmt.Fprintf(w, "%*s: %s\n", width, label(p.Name), value)
+		fmt.Fprintf(w, "%*s: %s\n", width, api.Label(p.Name), value)
 	}
 }
 
 // summarize writes a message on one line: the fields that are set, and of a message inside it only the columns.
 func summarize(message proto.Message) string {
 	var terms []string
-	for _, p := range visibleFields(message.ProtoReflect().Descriptor()) {
+	for _, p := range api.Visible(message.ProtoReflect().Descriptor()) {
 		if message.ProtoReflect().Has(p.Path[0]) && p.Text(message) != "" && (len(p.Path) == 1 || p.Options.GetColumn()) {
 			terms = append(terms, "-"+p.Name+" "+query.Quote(cell(p, message)))
 		}
@@ -138,10 +100,8 @@ func summarize(message proto.Message) string {
 }
 
 func (in *invocation) printWarnings(message proto.Message) {
-	if field := message.ProtoReflect().Descriptor().Fields().ByName(warningsField); field != nil {
-		for _, warning := range (api.Param{Path: []protoreflect.FieldDescriptor{field}}).Values(message) {
-			fmt.Fprintln(in.Stderr, "Warning:", text.Escape(warning))
-		}
+	for _, warning := range api.Warnings(message) {
+		fmt.Fprintln(in.Stderr, "Warning:", text.Escape(warning))
 	}
 }
 

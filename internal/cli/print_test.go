@@ -12,12 +12,13 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/reason"
 )
 
 func TestTablesAlignAndMarkWhatIsUnset(t *testing.T) {
 	var out strings.Builder
-	printTable(&out, visibleFields((&identityv1.User{}).ProtoReflect().Descriptor())[:3], []proto.Message{
+	printTable(&out, api.Visible((&identityv1.User{}).ProtoReflect().Descriptor())[:3], []proto.Message{
 		&identityv1.User{Username: "alice", FullName: "Alice Ångström", Groups: []string{"a", "b"}},
 		&identityv1.User{Username: "bob"},
 	})
@@ -34,7 +35,7 @@ bob       -               -
 func TestNoViewPassesControlCharactersToTheTerminal(t *testing.T) {
 	const hostile = "a\x1b[2J\u202e\u009b\U000e0041b"
 	request := &approvalv1.Request{Query: hostile, Parameters: map[string]string{hostile: hostile}, Votes: []*approvalv1.Vote{{Comment: hostile}}}
-	fields := visibleFields(request.ProtoReflect().Descriptor())
+	fields := api.Visible(request.ProtoReflect().Descriptor())
 	var views, asJSON bytes.Buffer
 	printTable(&views, fields, []proto.Message{request})
 	printInstance(&views, fields, request)
@@ -53,7 +54,7 @@ func TestNoViewPassesControlCharactersToTheTerminal(t *testing.T) {
 
 func TestTimesAreLocalAndCanBePastedAsFilters(t *testing.T) {
 	at := time.Date(2030, 3, 4, 5, 6, 7, 999, time.Local)
-	fields := visibleFields((&approvalv1.Vote{}).ProtoReflect().Descriptor())
+	fields := api.Visible((&approvalv1.Vote{}).ProtoReflect().Descriptor())
 	shown := cell(fields[3], &approvalv1.Vote{CreateTime: timestamppb.New(at)})
 	if _, err := newFilter(fields, map[string]string{"create-time": ">=" + shown}); err != nil || shown != "03/04/2030 05:06:07" {
 		t.Errorf("got %s, %v", shown, err)
@@ -62,7 +63,7 @@ func TestTimesAreLocalAndCanBePastedAsFilters(t *testing.T) {
 
 func TestEveryPageIsFetched(t *testing.T) {
 	request, all := &identityv1.ListUsersRequest{}, &identityv1.ListUsersResponse{}
-	err := allPages(request, all, func(page proto.Message) error {
+	err := api.AllPages(request, all, func(page proto.Message) error {
 		next := map[string]string{"": "2", "2": "3"}[request.GetPageToken()]
 		proto.Merge(page, &identityv1.ListUsersResponse{Users: []*identityv1.User{{}}, NextPageToken: next})
 		return nil

@@ -47,7 +47,7 @@ func TestFlagsBecomeTheRequestAndItsMask(t *testing.T) {
 }
 
 func TestFilterValuesNeedNoInnerQuotes(t *testing.T) {
-	fields := visibleFields((&approvalv1.Rule{}).ProtoReflect().Descriptor())
+	fields := api.Visible((&approvalv1.Rule{}).ProtoReflect().Descriptor())
 	for _, tc := range []struct{ value, selects, skips string }{
 		{"volume delete", "volume delete", "volume delete-all"},
 		{"security multi-admin-verify*", mav + "modify", "security login create"},

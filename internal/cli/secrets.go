@@ -27,7 +27,7 @@ func errSecretFlag(name string, kind flagKind) error {
 
 // isAskedOnRequest reports whether p is a secret that an update may leave as it is.
 func isAskedOnRequest(m api.Method, p api.Param) bool {
-	return p.Options.GetSecret() && !p.Options.GetFromFile() && isUpdate(m) && !p.Required
+	return p.Options.GetSecret() && !p.Options.GetFromFile() && m.IsUpdate() && !p.Required
 }
 
 // addSecrets asks for the request's secrets, in the order of their fields.
@@ -43,7 +43,7 @@ func (in *invocation) addSecrets(ctx context.Context, m api.Method, request prot
 		value, err := in.askSecret(ctx, question{
 			name:     p.Name,
 			isNew:    strings.HasPrefix(p.Name, "new-") || strings.HasPrefix(string(m.Descriptor.Name()), "Create"),
-			optional: !p.Required && !isUpdate(m),
+			optional: !p.Required && !m.IsUpdate(),
 		})
 		if err != nil {
 			return err

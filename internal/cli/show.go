@@ -7,47 +7,21 @@ import (
 	"slices"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
-// The fields of a List RPC's request and answer.
-const (
-	pageSizeField  = "page_size"
-	pageTokenField = "page_token"
-	filterField    = "filter"
-	nextPageField  = "next_page_token"
-)
-
-func isList(m api.Method) bool {
-	return m.Descriptor.Input().Fields().ByName(filterField) != nil && m.Descriptor.Output().Fields().ByName(nextPageField) != nil
-}
-
-// entriesField returns the field of a List's answer that holds the entries, which is its first.
-func entriesField(m api.Method) protoreflect.FieldDescriptor {
-	return m.Descriptor.Output().Fields().Get(0)
-}
-
-func entryFields(m api.Method) []api.Param { return visibleFields(entriesField(m).Message()) }
-
-// withoutPaging returns a List as users see it: without the parameters that the command line fills in.
-func withoutPaging(m api.Method) api.Method {
-	m.Params = slices.DeleteFunc(slices.Clone(m.Params), func(p api.Param) bool {
-		return slices.Contains([]protoreflect.Name{pageSizeField, pageTokenField, filterField}, p.Descriptor().Name())
-	})
-	return m
-}
+func entryFields(m api.Method) []api.Param { return api.Visible(m.Entries().Descriptor().Message()) }
 
 // filterFields returns the fields of a List's entries that can be flags.
 func filterFields(m api.Method) []api.Param {
-	return slices.DeleteFunc(entryFields(m), func(p api.Param) bool { return hasParam(withoutPaging(m).Params, p.Name) })
+	return slices.DeleteFunc(entryFields(m), func(p api.Param) bool { return hasParam(m.WithoutPaging().Params, p.Name) })
 }
 
 func listFlags(m api.Method) []flag {
-	flags := requestFlags(withoutPaging(m))
+	flags := requestFlags(m.WithoutPaging())
 	for _, p := range filterFields(m) {
 		f := paramFlag(p)
 		f.required = false
@@ -70,13 +44,13 @@ func (in *invocation) list(ctx context.Context, m api.Method) error {
 	if err != nil {
 		return err
 	}
-	request, err := newRequest(withoutPaging(m), in.values)
+	request, err := newRequest(m.WithoutPaging(), in.values)
 	if err != nil {
 		return err
 	}
-	request.ProtoReflect().Set(m.Descriptor.Input().Fields().ByName(filterField), protoreflect.ValueOfString(filter))
+	api.SetFilter(request, filter)
 	response := m.NewResponse()
-	if err := allPages(request, response, func(page proto.Message) error { return in.call(ctx, m, request, page) }); err != nil {
+	if err := api.AllPages(request, response, func(page proto.Message) error { return in.call(ctx, m, request, page) }); err != nil {
 		return err
 	}
 	in.printWarnings(response)
@@ -84,10 +58,9 @@ func (in *invocation) list(ctx context.Context, m api.Method) error {
 		return in.printJSON(response)
 	}
 
-	var entries []proto.Message
-	for list, i := response.ProtoReflect().Get(entriesField(m)).List(), 0; i < list.Len(); i++ {
-		entries = append(entries, list.Get(i).Message().Interface())
-		in.printWarnings(entries[i])
+	entries := m.Entries().Messages(response)
+	for _, entry := range entries {
+		in.printWarnings(entry)
 	}
 	byKey := slices.ContainsFunc(fields, func(p api.Param) bool { return p.Options.GetKey() && in.values[p.Name] != "" })
 	switch {
@@ -108,28 +81,9 @@ func (in *invocation) list(ctx context.Context, m api.Method) error {
 	return nil
 }
 
-// allPages merges every page of a List into response. Before each fetch it sets the paging fields of request.
-func allPages(request, response proto.Message, fetch func(page proto.Message) error) error {
-	asked, merged := request.ProtoReflect(), response.ProtoReflect()
-	next := merged.Descriptor().Fields().ByName(nextPageField)
-	asked.Set(asked.Descriptor().Fields().ByName(pageSizeField), protoreflect.ValueOfInt32(1000))
-	for {
-		page := merged.New()
-		if err := fetch(page.Interface()); err != nil {
-			return err
-		}
-		proto.Merge(response, page.Interface())
-		if !page.Has(next) {
-			merged.Clear(next)
-			return nil
-		}
-		asked.Set(asked.Descriptor().Fields().ByName(pageTokenField), page.Get(next))
-	}
-}
-
 // get runs a command that reads one thing.
 func (in *invocation) get(ctx context.Context, m api.Method) error {
-	fields := visibleFields(m.Descriptor.Output())
+	fields := api.Visible(m.Descriptor.Output())
 	picked, err := in.pickedFields(fields)
 	if err != nil {
 		return err

@@ -23,7 +23,7 @@ func withScore(run func(context.Context, *invocation) error, getScore api.Method
 			return nil
 		}
 		fmt.Fprintln(in.Stdout, "\nTrust score")
-		printInstance(in.Stdout, slices.DeleteFunc(visibleFields(getScore.Descriptor.Output()), func(p api.Param) bool {
+		printInstance(in.Stdout, slices.DeleteFunc(api.Visible(getScore.Descriptor.Output()), func(p api.Param) bool {
 			return p.Name == "vserver" || p.Name == "username"
 		}), score)
 		return nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
 )
 
@@ -109,17 +110,17 @@ func TestAnOptionalSecretIsAskedForByABareFlag(t *testing.T) {
 
 func TestEveryOperationIsACommandWithHelpAndDistinctFlags(t *testing.T) {
 	all := mustCommands(t)
-	files, err := commentedFiles()
+	comments, err := api.ReadComments()
 	if err != nil {
 		t.Fatal(err)
 	}
 	for name, c := range all {
-		if line, err := all.parse(split(name + " ?")); err != nil || line.command != c || c.summary.in(files) == "" {
+		if line, err := all.parse(split(name + " ?")); err != nil || line.command != c || c.summary.in(comments) == "" {
 			t.Errorf("%s cannot be reached, or has no summary: %v", name, err)
 		}
 		for i, f := range c.flags {
 			reserved := slices.Contains([]string{addrFlag, caFlag, jsonFlag, waitFlag, "help", "h"}, f.name)
-			if c.flag(f.name) != &c.flags[i] || f.declared && reserved || f.help.in(files) == "" {
+			if c.flag(f.name) != &c.flags[i] || f.declared && reserved || f.help.in(comments) == "" {
 				t.Errorf("%s: -%s clashes with another flag, or has no help", name, f.name)
 			}
 		}
