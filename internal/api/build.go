@@ -138,3 +138,15 @@ func parseEnum(p Param, s string) (protoreflect.Value, error) {
 	// The words are in the order of the values, without the unspecified first one.
 	return protoreflect.ValueOfEnum(p.Descriptor().Enum().Values().Get(1 + slices.Index(words, word)).Number()), nil
 }
+
+// WantedProof returns the parameter that err asks for, or "".
+func WantedProof(err error) string {
+	switch {
+	case reason.CodeRequired.Is(err):
+		return "code"
+	case reason.EnrollmentCodeRequired.Is(err):
+		return "enrollment-code"
+	default:
+		return ""
+	}
+}

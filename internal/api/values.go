@@ -15,6 +15,9 @@ import (
 	"github.com/countersign-io/countersign/internal/units"
 )
 
+// AbridgedMark starts the text of a file of which a request for approval holds only a part.
+const AbridgedMark = "[only "
+
 // Parameters returns what a prepared request asks for, secrets included: each
 // field that is set, and each that its update mask names, which is empty or
 // false if the update clears it. Two requests with the same parameters make

@@ -16,7 +16,7 @@ import (
 // invokeProven makes a call, and if the server wants a code for it, asks for one and calls again.
 func (in *invocation) invokeProven(ctx context.Context, m api.Method, request, response proto.Message) error {
 	err := in.invoke(ctx, m.Path, request, response)
-	if i := slices.IndexFunc(m.Params, func(p api.Param) bool { return p.Name == wantedProof(err) }); i >= 0 {
+	if i := slices.IndexFunc(m.Params, func(p api.Param) bool { return p.Name == api.WantedProof(err) }); i >= 0 {
 		fmt.Fprintln(in.Stderr, "Code required:", text.Escape(reason.From(err).Message))
 		var code string
 		if code, err = in.askSecret(ctx, question{name: m.Params[i].Name}); err != nil {
@@ -38,14 +38,3 @@ func (in *invocation) invokeProven(ctx context.Context, m api.Method, request, r
 	return err
 }
 
-// wantedProof returns the parameter that err asks for, or "".
-func wantedProof(err error) string {
-	switch {
-	case reason.CodeRequired.Is(err):
-		return "code"
-	case reason.EnrollmentCodeRequired.Is(err):
-		return "enrollment-code"
-	default:
-		return ""
-	}
-}

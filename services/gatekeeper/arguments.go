@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/catalog"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/reason"
@@ -91,7 +92,7 @@ func abridge(file string) string {
 	if len(characters) <= fileShown {
 		return file
 	}
-	return fmt.Sprintf("[only %d of %d characters are shown; the whole has SHA-256 %x]\n%s",
+	return api.AbridgedMark + fmt.Sprintf("%d of %d characters are shown; the whole has SHA-256 %x]\n%s",
 		fileShown, len(characters), sha256.Sum256([]byte(file)), string(characters[:fileShown]))
 }
 
