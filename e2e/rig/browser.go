@@ -3,6 +3,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -108,10 +109,20 @@ func (b *Browser) SignOn(address, username string) Page {
 	return b.Submit(page.Form)
 }
 
+// Destination returns where a response sends the browser at once, by a redirect or a refresh, or "".
+func Destination(response *http.Response) string {
+	return cmp.Or(response.Header.Get("Location"), strings.TrimPrefix(response.Header.Get("Refresh"), "0; url="))
+}
+
 func (b *Browser) land(response *http.Response) Page {
 	b.t.Helper()
 	body, err := io.ReadAll(response.Body)
 	b.must(err)
+	if next := Destination(response); next != "" && response.StatusCode == http.StatusOK {
+		address, err := response.Request.URL.Parse(next)
+		b.must(err)
+		return b.Open(address.String())
+	}
 	page := Page{URL: response.Request.URL, Status: response.StatusCode, Body: string(body)}
 	doc, err := html.Parse(strings.NewReader(page.Body))
 	b.must(err)

@@ -51,7 +51,7 @@ func worksFromEachSide(t *testing.T, samba rig.Directory, nameID string) {
 	b.SignOn(s.URL+"/?accountId=0", "alice")
 	alice := s.session(b, "0", "alice")
 	entityID := alice.Run(sp + "show -json | jq -j '.nodes[0].entity_id'").Stdout
-	if page := b.Submit(s.signOut("0")); page.URL.Path != "/api/saml-logout" || strings.Contains(page.Body, "may still") {
+	if page := b.Submit(s.signOut(b, "0")); page.URL.Path != "/api/saml-logout" || strings.Contains(page.Body, "may still") {
 		t.Fatalf("signing out ended at %s:\n%s", page.URL, page.Body)
 	}
 	wantEnded(alice)

@@ -165,7 +165,7 @@ func logsOutWithTheLastAccount(t *testing.T, samba rig.Directory) {
 	s.enable()
 	b := s.browser()
 	signOut := func(accountID string, headers ...string) (rig.Page, string) {
-		form := s.signOut(accountID)
+		form := s.signOut(b, accountID)
 		return s.send(b, http.MethodPost, form.Action, form.Fields, headers...)
 	}
 	inCluster, inTenant := s.signOn(b, "0"), s.signOn(b, tenant)

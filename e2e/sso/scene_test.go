@@ -59,7 +59,7 @@ func (s scene) send(b *rig.Browser, method, address string, form url.Values, hea
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	must(s.t, err)
-	return rig.Page{URL: request.URL, Status: response.StatusCode, Body: string(body)}, response.Header.Get("Location")
+	return rig.Page{URL: request.URL, Status: response.StatusCode, Body: string(body)}, rig.Destination(response)
 }
 
 // begin opens an address that redirects to the provider, and returns what the provider gets.

@@ -124,8 +124,8 @@ func wantEnded(session rig.Shell) {
 	session.Try("countersign security login whoami -json").Want(failed, "UNAUTHENTICATED")
 }
 
-func (s site) signOut(accountID string) *rig.Form {
-	return &rig.Form{Action: s.URL + "/api/sign-out", Fields: url.Values{"accountId": {accountID}}}
+func (s site) signOut(b *rig.Browser, accountID string) *rig.Form {
+	return &rig.Form{Action: s.URL + browser.SignOutPath, Fields: url.Values{"accountId": {accountID}, "csrf": {browser.CSRF(s.token(b, accountID))}}}
 }
 
 func must(t *testing.T, err error) {

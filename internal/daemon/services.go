@@ -72,7 +72,7 @@ func (d *Daemon) newGateway(backends links) (*gateway.Gateway, error) {
 		return nil, err
 	}
 	d.node = api.Node{Name: name, PublicURL: strings.TrimRight(d.publicURL(), "/"), InstanceID: rand.Text()}
-	return gateway.New(gateway.Config{Backends: backends, Node: d.node, Log: d.config.Log.With("service", api.Gateway)})
+	return gateway.New(gateway.Config{Backends: backends, Node: d.node, Now: d.config.Now, Log: d.config.Log.With("service", api.Gateway)})
 }
 
 func (d *Daemon) nodeName() (name string, err error) {

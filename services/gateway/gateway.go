@@ -1,5 +1,5 @@
 // Package gateway is the one address that clients need. It serves the public
-// API as JSON and forwards it as gRPC.
+// API as JSON and as the web console, and forwards it as gRPC.
 //
 // It keeps no state and has no authority: it passes on its caller's credential
 // and address, and the services decide. Its routes come from the API's
@@ -18,6 +18,7 @@ import (
 
 	"github.com/countersign-io/countersign/gen"
 	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/services/gateway/console"
 )
 
 // MaxRequestBytes is the size of the largest request that a public caller may send.
@@ -35,6 +36,7 @@ type Config struct {
 	Backends map[string]grpc.ClientConnInterface
 	// Node is how the gateway names itself to identity.
 	Node api.Node
+	Now func() time.Time
 	Log  *slog.Logger
 }
 
@@ -73,6 +75,13 @@ func New(config Config) (*Gateway, error) {
 	}
 	g.mux.Handle("/", routes)
 	g.routeSSO()
+	pages, err := console.New(console.Config{
+		Methods: g.methods, Connect: g.connect, Download: serveDownload, Closing: g.closing.Done(), Now: config.Now, Log: config.Log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	pages.Route(g.mux)
 	g.mux.HandleFunc("GET /healthz", g.serveHealth)
 	g.mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(w, http.StatusOK, gen.OpenAPI)

@@ -19,15 +19,11 @@ import (
 	"github.com/countersign-io/countersign/services/gateway/browser"
 )
 
-// The routes of single sign-on. Identity publishes the first three in each node's metadata.
+// The routes that the identity provider uses. Identity publishes them in each node's metadata.
 const (
 	samlMetadataPath = "/api/saml-metadata"
 	samlResponsePath = "/api/saml-response"
 	samlLogoutPath   = "/api/saml-logout"
-	// SignOnPath takes GET with the optional parameters accountId and return, a local path.
-	SignOnPath = "/api/saml-sign-on"
-	// SignOutPath takes POST from the gateway's own pages, with an optional accountId. It may redirect to the identity provider.
-	SignOutPath = "/api/sign-out"
 )
 
 // bindingCookie ties a sign-on to the browser that began it. It is SameSite=None
@@ -39,11 +35,11 @@ type ssoHandler func(ctx context.Context, w http.ResponseWriter, r *http.Request
 
 func (g *Gateway) routeSSO() {
 	g.mux.Handle("GET "+samlMetadataPath, g.carry(g.serveMetadata))
-	g.mux.Handle("GET "+SignOnPath, g.carry(g.beginSignOn))
+	g.mux.Handle("GET "+browser.SignOnPath, g.carry(g.beginSignOn))
 	g.mux.Handle("GET "+api.SamlTestPath+"/{ticket}", g.carry(g.beginTest))
 	g.mux.Handle("POST "+samlResponsePath, g.carry(g.finishSignOn))
 	g.mux.Handle("GET "+samlLogoutPath, g.carry(g.receiveLogout))
-	g.mux.Handle("POST "+SignOutPath, browser.SameOrigin(g.carry(g.signOut)))
+	g.mux.Handle("POST "+browser.SignOutPath, browser.SameOrigin(g.carry(g.signOut)))
 }
 
 func (g *Gateway) browsers() identityv1.BrowserSignOnServiceClient {
@@ -111,7 +107,7 @@ func (g *Gateway) beginSignOn(ctx context.Context, w http.ResponseWriter, r *htt
 	}
 	// The response comes to the public URL, so the cookie must be set there. A proxy may change Host, so this is tried only once.
 	if "https://"+r.Host != g.node.PublicURL && r.FormValue("moved") == "" {
-		redirect(w, g.node.PublicURL+SignOnPath+"?"+url.Values{"accountId": {account}, "return": {back}, "moved": {"1"}}.Encode())
+		redirect(w, g.node.PublicURL+browser.SignOnPath+"?"+url.Values{"accountId": {account}, "return": {back}, "moved": {"1"}}.Encode())
 		return nil
 	}
 	binding := cmp.Or(bindingOf(r), rand.Text()) // Sign-ons in several tabs share it.
@@ -169,6 +165,9 @@ func (g *Gateway) signOut(ctx context.Context, w http.ResponseWriter, r *http.Re
 	current, _ := browser.Current(r)
 	account, tokens := cmp.Or(r.FormValue("accountId"), current), browser.Sessions(r)
 	leaving := tokens[account]
+	if err := browser.CheckCSRF(r, leaving); err != nil && leaving != "" {
+		return err
+	}
 	delete(tokens, account)
 	next, err := g.browsers().SignOutBrowser(ctx, &identityv1.SignOutBrowserRequest{Token: leaving, OtherTokens: slices.Collect(maps.Values(tokens))})
 	if err != nil {
@@ -177,7 +176,12 @@ func (g *Gateway) signOut(ctx context.Context, w http.ResponseWriter, r *http.Re
 	if leaving != "" {
 		browser.Forget(w, account)
 	}
-	follow(w, next)
+	if address := next.GetRedirectUrl(); address != "" {
+		browser.Leave(w, address)
+		writePage(w, http.StatusOK, ssoPage{Title: "Signing out of your identity provider", ContinueURL: address})
+	} else {
+		follow(w, next)
+	}
 	return nil
 }
 

@@ -3,11 +3,13 @@ package gateway
 import (
 	"html/template"
 	"net/http"
+	"strings"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/services/gateway/browser"
 )
 
 // An ssoPage is where a sign-on, a logout or a test of either ends.
@@ -23,19 +25,25 @@ var ssoTemplate = template.Must(template.New("page").Parse(`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{{.Title}} - Countersign</title>
+<title>{{.Title}} · Countersign</title>
+<link rel="icon" href="/static/icon.svg">
+<link rel="stylesheet" href="/static/console.css">
+<body class="bare">
 <main>
+<a class="brand" href="/"><img src="/static/icon.svg" alt="" width="26" height="26">Countersign</a>
+<section class="card">
 <h1>{{.Title}}</h1>
 {{with .Message}}<p>{{.}}</p>{{end}}
-{{with .ContinueURL}}<p><a href="{{.}}">Continue</a></p>{{end}}
-{{with .Report}}{{if .NameId}}<dl>
-<dt>NameID</dt><dd>{{.NameId}}</dd>
-<dt>User</dt><dd>{{or .Username "none"}}</dd>
-<dt>Groups</dt>{{range .Groups}}<dd>{{.}}</dd>{{else}}<dd>none</dd>{{end}}
+{{with .Report}}{{if .NameId}}<dl class="facts">
+<div><dt>NameID</dt><dd>{{.NameId}}</dd></div>
+<div><dt>User</dt><dd>{{or .Username "none"}}</dd></div>
+<div><dt>Groups</dt><dd>{{range .Groups}}<p>{{.}}</p>{{else}}none{{end}}</dd></div>
 </dl>{{end}}
-{{with .LogoutTestUrl}}<p><a href="{{.}}">Test logout</a></p>{{end}}
-{{else}}<p><a href="/">Go to Countersign</a></p>{{end}}
+{{with .LogoutTestUrl}}<p class="buttons"><a class="button primary" href="{{.}}">Test logout</a></p>{{end}}
+{{else}}<p class="buttons">{{with .ContinueURL}}<a class="button primary" href="{{.}}">Continue</a>{{else}}<a class="button" href="/">Go to Countersign</a>{{end}}</p>{{end}}
+</section>
 </main>
+</body>
 </html>
 `))
 
@@ -65,8 +73,7 @@ func writeErrorPage(w http.ResponseWriter, refusal *reason.Error) {
 }
 
 func writePage(w http.ResponseWriter, code int, page ssoPage) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.Header().Set("Content-Security-Policy", "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
-	w.WriteHeader(code)
-	_ = ssoTemplate.Execute(w, page) // It fails only if the browser has gone.
+	var html strings.Builder
+	_ = ssoTemplate.Execute(&html, page) // The template takes every ssoPage, and a Builder every write.
+	browser.WritePage(w, code, html.String())
 }

@@ -82,7 +82,9 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arriva
 		event.Message += ", and remembered the browser " + how.browserID
 	}
 	tx.Audit(event)
-	return &identityv1.CreateSessionResponse{Token: credential, Session: s.showSession(policy.After(tx), session, session.GetId())}, nil
+	return &identityv1.CreateSessionResponse{
+		Token: credential, Session: s.showSession(policy.After(tx), session, session.GetId()), AccountId: u.GetTenantId(),
+	}, nil
 }
 
 // surplus returns the IDs of u's oldest sessions, as many as must end to make room for one more.

@@ -15,6 +15,14 @@ import (
 	"strings"
 )
 
+// The routes by which a browser gets and loses a session from single sign-on.
+const (
+	// SignOnPath takes GET with the optional parameters accountId and return, a local path.
+	SignOnPath = "/api/saml-sign-on"
+	// SignOutPath takes POST with a session's CSRF token and an optional accountId. It may lead to the identity provider.
+	SignOutPath = "/api/sign-out"
+)
+
 const (
 	sessionPrefix = "__Host-countersign-session-"
 	currentCookie = "__Host-countersign-account"

@@ -401,7 +401,9 @@ type CreateSessionResponse struct {
 	// The session.
 	Session *Session `protobuf:"bytes,2,opt,name=session,proto3" json:"session,omitempty"`
 	// With `remember_browser`: what the browser keeps, and later sessions give to TouchSession.
-	BrowserToken  string `protobuf:"bytes,3,opt,name=browser_token,json=browserToken,proto3" json:"browser_token,omitempty"`
+	BrowserToken string `protobuf:"bytes,3,opt,name=browser_token,json=browserToken,proto3" json:"browser_token,omitempty"`
+	// The account ID of the user's tenant; "0" for the cluster.
+	AccountId     string `protobuf:"bytes,4,opt,name=account_id,json=accountId,proto3" json:"account_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -453,6 +455,13 @@ func (x *CreateSessionResponse) GetSession() *Session {
 func (x *CreateSessionResponse) GetBrowserToken() string {
 	if x != nil {
 		return x.BrowserToken
+	}
+	return ""
+}
+
+func (x *CreateSessionResponse) GetAccountId() string {
+	if x != nil {
+		return x.AccountId
 	}
 	return ""
 }
@@ -1001,11 +1010,13 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\x13CreateNonceResponse\x12\x14\n" +
 	"\x05nonce\x18\x01 \x01(\tR\x05nonce\x12;\n" +
 	"\vexpire_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\x9e\x01\n" +
+	"expireTime\"\xbd\x01\n" +
 	"\x15CreateSessionResponse\x12\x1c\n" +
 	"\x05token\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x05token\x12:\n" +
 	"\asession\x18\x02 \x01(\v2 .countersign.identity.v1.SessionR\asession\x12+\n" +
-	"\rbrowser_token\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\fbrowserToken\"\x10\n" +
+	"\rbrowser_token\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\fbrowserToken\x12\x1d\n" +
+	"\n" +
+	"account_id\x18\x04 \x01(\tR\taccountId\"\x10\n" +
 	"\x0eSignOutRequest\"\x0f\n" +
 	"\rWhoAmIRequest\"\xc5\x01\n" +
 	"\x0eWhoAmIResponse\x121\n" +
