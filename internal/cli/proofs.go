@@ -37,4 +37,3 @@ func (in *invocation) invokeProven(ctx context.Context, m api.Method, request, r
 	}
 	return err
 }
-

@@ -46,7 +46,7 @@ func (in *invocation) verify(ctx context.Context, m api.Method) error {
 	if in.on(jsonFlag) {
 		err = in.printJSON(response)
 	} else {
-		printInstance(in.Stdout, visibleFields(m.Descriptor.Output()), response)
+		printInstance(in.Stdout, api.Visible(m.Descriptor.Output()), response)
 	}
 	if status, _ := response.(*gatekeeperv1.VerifyEventsResponse); status.GetProblem() != "" {
 		return fmt.Errorf("the stored audit log is not intact: %s", status.GetProblem())

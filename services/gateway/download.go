@@ -9,7 +9,9 @@ import (
 
 	"google.golang.org/grpc"
 
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/api"
 )
 
 // A filePart is a message of a stream that HTTP clients get as a file.
@@ -18,15 +20,25 @@ type filePart interface {
 	GetData() []byte
 }
 
-// ServePackage answers with the zip file that a download streams, as serveFile does.
-func ServePackage(w http.ResponseWriter, stream grpc.ClientStream) error {
-	return serveFile(w, stream, &identityv1.DownloadRecoveryPackageResponse{}, "application/zip")
+// contentTypeOf returns the type of the file that a method streams, or "" if it streams messages.
+func contentTypeOf(m api.Method) string {
+	switch m.Path {
+	case identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName:
+		return "application/zip"
+	case gatekeeperv1.AuditService_ExportEvents_FullMethodName:
+		return "application/jsonl"
+	default:
+		return ""
+	}
 }
 
-// serveFile answers with the file that a stream carries, reading each message into
-// part. It returns an error only if it has written nothing. After that it breaks
-// the connection instead, so that no client takes a part of the file for the whole.
-func serveFile(w http.ResponseWriter, stream grpc.ClientStream, part filePart, contentType string) error {
+// serveDownload answers with the file that a method streams. It returns an error only if it has written
+// nothing. After that it breaks the connection instead, so that no client takes a part of the file for the whole.
+func serveDownload(w http.ResponseWriter, m api.Method, stream grpc.ClientStream) error {
+	part, isFile := m.NewResponse().(filePart)
+	if !isFile {
+		return fmt.Errorf("%s streams no file", m.Path)
+	}
 	control := http.NewResponseController(w)
 	for started := false; ; started = true {
 		err := stream.RecvMsg(part)
@@ -36,7 +48,7 @@ func serveFile(w http.ResponseWriter, stream grpc.ClientStream, part filePart, c
 			return nil
 		}
 		if !started {
-			w.Header().Set("Content-Type", contentType)
+			w.Header().Set("Content-Type", contentTypeOf(m))
 			w.Header().Set("Content-Disposition", fmt.Sprintf("attachment; filename=%q", part.GetFilename()))
 		}
 		if err == nil {

@@ -36,7 +36,7 @@ type Config struct {
 	Backends map[string]grpc.ClientConnInterface
 	// Node is how the gateway names itself to identity.
 	Node api.Node
-	Now func() time.Time
+	Now  func() time.Time
 	Log  *slog.Logger
 }
 

@@ -18,8 +18,6 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
-	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 )
 
@@ -125,14 +123,8 @@ func (g *Gateway) serveStream(ctx context.Context, w http.ResponseWriter, m api.
 	if err := errors.Join(stream.SendMsg(request), stream.CloseSend()); err != nil && !errors.Is(err, io.EOF) {
 		return g.explain(m, err)
 	}
-	if m.Path == identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName {
-		if err := ServePackage(w, stream); err != nil {
-			return g.explain(m, err)
-		}
-		return nil
-	}
-	if m.Path == gatekeeperv1.AuditService_ExportEvents_FullMethodName {
-		if err := serveFile(w, stream, &gatekeeperv1.ExportEventsResponse{}, "application/jsonl"); err != nil {
+	if contentTypeOf(m) != "" {
+		if err := serveDownload(w, m, stream); err != nil {
 			return g.explain(m, err)
 		}
 		return nil

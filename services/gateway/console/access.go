@@ -83,4 +83,3 @@ func accessPages() []page {
 		}}},
 	}
 }
-

@@ -48,11 +48,11 @@ func remove(noun string) action {
 
 func do(label, title, done string) action { return action{label: label, title: title, done: done} }
 
-func (a action) copying(key string) action       { a.copies = key; return a }
-func (a action) trying(method string) action     { a.trial = method; return a }
-func (a action) quietly() action                 { a.quiet = true; return a }
-func (a action) saying(intro string) action      { a.intro = intro; return a }
-func (a action) dangerous() action               { a.style = "danger"; return a }
+func (a action) copying(key string) action              { a.copies = key; return a }
+func (a action) trying(method string) action            { a.trial = method; return a }
+func (a action) quietly() action                        { a.quiet = true; return a }
+func (a action) saying(intro string) action             { a.intro = intro; return a }
+func (a action) dangerous() action                      { a.style = "danger"; return a }
 func (a action) when(f func(proto.Message) bool) action { a.applies = f; return a }
 
 // has returns a condition on resources of one kind. Other kinds meet it.
@@ -68,7 +68,9 @@ func actions() map[string]action {
 	enrolled := func(resource proto.Message) bool {
 		return has((*identityv1.User).GetSecondFactor)(resource) && has((*identityv1.Totp).GetActive)(resource)
 	}
-	inSandbox := has(func(s *identityv1.SamlSettings) bool { return s.GetStatus() == identityv1.SamlStatus_SAML_STATUS_SANDBOX })
+	inSandbox := has(func(s *identityv1.SamlSettings) bool {
+		return s.GetStatus() == identityv1.SamlStatus_SAML_STATUS_SANDBOX
+	})
 	return map[string]action{
 		approvalv1.SettingsService_UpdateSettings_FullMethodName:           edit("the approval settings"),
 		approvalv1.ApprovalGroupService_CreateApprovalGroup_FullMethodName: create("approval group", "Create a group"),

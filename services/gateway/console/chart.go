@@ -43,7 +43,9 @@ func (v *visit) chart() (*chart, error) {
 		return nil, err
 	}
 	commands := all.GetExecutedCommands()
-	slices.SortStableFunc(commands, func(a, b *trustv1.ExecutedCommand) int { return a.GetExecuteTime().AsTime().Compare(b.GetExecuteTime().AsTime()) })
+	slices.SortStableFunc(commands, func(a, b *trustv1.ExecutedCommand) int {
+		return a.GetExecuteTime().AsTime().Compare(b.GetExecuteTime().AsTime())
+	})
 	return plot(settings, commands[max(0, len(commands)-chartPoints):]), nil
 }
 

@@ -22,7 +22,7 @@ const (
 
 // How long a cookie lasts. What it stands for may end sooner.
 const (
-	longLife = 365 * 24 * time.Hour
+	longLife                  = 365 * 24 * time.Hour
 	untilClosed time.Duration = 0
 	gone                      = -time.Second
 )

@@ -94,7 +94,9 @@ func sameValue(p api.Param, a, b string) bool {
 	return strings.TrimSpace(a) == strings.TrimSpace(b)
 }
 
-func isSwitch(p api.Param) bool { return p.Field().Type == query.Boolean && !p.Descriptor().HasPresence() }
+func isSwitch(p api.Param) bool {
+	return p.Field().Type == query.Boolean && !p.Descriptor().HasPresence()
+}
 
 // fieldsOf returns a form's inputs, with what was posted or else with what is stored.
 func (v *visit) fieldsOf(m api.Method, fixed map[string]string, outcome error) (fields []field, err error) {

@@ -30,7 +30,7 @@ const (
 // A form is the page that calls one method.
 type form struct {
 	Intro, Button, Style string
-	Action, Back                string
+	Action, Back         string
 	// Subject is what the address has fixed, such as the user that is being changed.
 	Subject []cell
 	Fields  []field
@@ -38,7 +38,7 @@ type form struct {
 	// Notable is set if the call might be held, so that a note could reach approvers.
 	Notable bool
 	// Trial is set if the form can be tested before it is saved.
-	Uploads, Trial bool
+	Uploads, Trial   bool
 	Problem, Success string
 	// Held is the request that holds the call.
 	Held *requestView
@@ -47,7 +47,9 @@ type form struct {
 // hasForm reports whether a method is an operation that changes something.
 func hasForm(m api.Method) bool { return m.Operation != nil && !m.Operation.GetReadOnly() }
 
-func formPath(m api.Method) string { return "/do/" + strings.ReplaceAll(m.Operation.GetName(), " ", "/") }
+func formPath(m api.Method) string {
+	return "/do/" + strings.ReplaceAll(m.Operation.GetName(), " ", "/")
+}
 
 // formURL returns the address of a method's form, with some parameters fixed.
 func (c *Console) formURL(method, back string, fixed url.Values) string {

@@ -46,10 +46,10 @@ type panelView struct {
 	Table                            *table
 	Searchable, Polled               bool
 	Search, Count, Next, First       string
-	Success string
-	Chart *chart
-	Steps []step
-	Progress *progress
+	Success                          string
+	Chart                            *chart
+	Steps                            []step
+	Progress                         *progress
 }
 
 // showPanels is the page of those panels that the user may read.

@@ -24,7 +24,7 @@ type requestView struct {
 	URL, Age string
 	Badge    cell
 	// Standing says where it stands; TimeLeft is empty once it has ended.
-	Standing, TimeLeft string
+	Standing, TimeLeft         string
 	Arguments, Target, Details []cell
 	// Waiting are the approvers who have not voted.
 	Waiting                        []string

@@ -77,7 +77,9 @@ func (v *visit) setupFields(administrators []string) []field {
 	}
 }
 
-func (v *visit) postedList(name string) []string { return text.SplitList(strings.Join(v.posted[name], ",")) }
+func (v *visit) postedList(name string) []string {
+	return text.SplitList(strings.Join(v.posted[name], ","))
+}
 
 // switchOn enables approval last, since every step after that would be held. It can be run again after a failure.
 func (v *visit) switchOn() error {

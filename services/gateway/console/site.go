@@ -77,4 +77,3 @@ func menuLink(label, address string, current bool) link {
 	}
 	return link{Label: label, URL: address}
 }
-
