@@ -76,7 +76,7 @@ func TestFilterCannotProbeASecret(t *testing.T) {
 }
 
 func TestPageIsBoundedInItemsAndBytes(t *testing.T) {
-	for _, c := range []struct{ size, bytes, want int32 }{{0, 1, DefaultSize}, {-1, 1, defaultSize}, {1000, 1 << 20, 2}} {
+	for _, c := range []struct{ size, bytes, want int32 }{{0, 1, DefaultSize}, {-1, 1, DefaultSize}, {1000, 1 << 20, 2}} {
 		p, err := New[group](&request{PageSize: c.size})
 		if err != nil {
 			t.Fatal(err)
