@@ -41,6 +41,7 @@ func commands() []command {
 		{api.Trust, "run the trust service", declareService(api.Trust)},
 		{api.Gatekeeper, "run the gatekeeper", declareService(api.Gatekeeper)},
 		{api.Gateway, "run the gateway", declareService(api.Gateway)},
+		{"health", "exit with 0 if the server on this host is ready", declareHealth},
 		{"agent", "set this node's console password when Countersign says so", declareAgent},
 		{"version", "print the version", declareVersion},
 	}, recoverCommands()...)

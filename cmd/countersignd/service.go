@@ -20,10 +20,10 @@ func declareService(service string) func(*flag.FlagSet) action {
 	return func(flags *flag.FlagSet) action {
 		config := daemon.Config{Peers: map[string][]string{}}
 		flags.StringVar(&config.DataDir, "data-dir", "", "the `DIR` that init wrote for this service")
-		flags.StringVar(&config.GRPCAddr, "grpc-addr", defaultAddr(service), grpcAddrUsage)
+		flags.StringVar(&config.GRPCAddr, "grpc-addr", daemon.DefaultAddr(service), grpcAddrUsage)
 		for _, peer := range daemon.Peers(service) {
-			config.Peers[peer] = []string{defaultAddr(peer)}
-			usage := fmt.Sprintf("the `ADDRESSES` of the %s replicas, with commas (default %s)", peer, defaultAddr(peer))
+			config.Peers[peer] = []string{daemon.DefaultAddr(peer)}
+			usage := fmt.Sprintf("the `ADDRESSES` of the %s replicas, with commas (default %s)", peer, daemon.DefaultAddr(peer))
 			flags.Func(peer+"-addr", usage, func(value string) error {
 				config.Peers[peer] = text.SplitList(value)
 				return nil
@@ -53,13 +53,6 @@ func declareService(service string) func(*flag.FlagSet) action {
 			})
 		}
 	}
-}
-
-// defaultAddr lets the five services find each other on one host without flags.
-func defaultAddr(service string) string {
-	return "127.0.0.1:" + map[string]string{
-		api.Gateway: "7443", api.Gatekeeper: "7444", api.Identity: "7445", api.Approval: "7446", api.Trust: "7447",
-	}[service]
 }
 
 func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {

@@ -116,7 +116,7 @@ func (d *Daemon) embedEtcd() error {
 func (d *Daemon) keepCertificates() error {
 	dir := d.config.DataDir
 	d.CAFile = filepath.Join(dir, caFile)
-	if err := ensureAuthority(dir); err != nil {
+	if err := ensureAuthority(filepath.Join(dir, caFile), filepath.Join(dir, caKeyFile)); err != nil {
 		return err
 	}
 	if missing(filepath.Join(dir, caKeyFile)) {

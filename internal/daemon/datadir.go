@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/pki"
@@ -27,8 +28,12 @@ const (
 var errNoDataDir = errors.New("name a directory with --data-dir")
 
 // Init writes a CA, a sealing key and, for each service, a directory with only
-// what that service needs. It refuses a directory that is not empty.
-func Init(dir string, hosts []string) error {
+// what that service needs. Given etcd's members, it writes their keys too.
+// It refuses a directory that is not empty.
+func Init(dir string, hosts []string, etcdMembers ...string) error {
+	if err := checkMembers(etcdMembers); err != nil {
+		return err
+	}
 	if err := makeDataDir(dir, hosts); err != nil {
 		return err
 	}
@@ -37,7 +42,10 @@ func Init(dir string, hosts []string) error {
 	} else if len(entries) > 0 {
 		return fmt.Errorf("%s is not empty, and init never overwrites keys; name a new directory", dir)
 	}
-	return writeKeys(dir, hosts, seal.Generate())
+	if err := writeKeys(dir, hosts, seal.Generate()); err != nil || len(etcdMembers) == 0 {
+		return err
+	}
+	return writeEtcdKeys(dir, slices.Compact(slices.Sorted(slices.Values(etcdMembers))))
 }
 
 // writeKeys fills a directory as Init does, around a sealing key. It keeps a CA that is there.
@@ -48,7 +56,7 @@ func writeKeys(dir string, hosts []string, key []byte) error {
 	if err := createFile(filepath.Join(dir, sealFile), key); err != nil {
 		return err
 	}
-	if err := ensureAuthority(dir); err != nil {
+	if err := ensureAuthority(filepath.Join(dir, caFile), filepath.Join(dir, caKeyFile)); err != nil {
 		return err
 	}
 	if err := issueCertificates(dir, hosts, false); err != nil {
@@ -116,8 +124,7 @@ func loadSealingKey(dir string) (*seal.Key, error) {
 	return key, nil
 }
 
-func ensureAuthority(dir string) error {
-	certificate, key := filepath.Join(dir, caFile), filepath.Join(dir, caKeyFile)
+func ensureAuthority(certificate, key string) error {
 	if !missing(certificate) {
 		return nil
 	}

@@ -192,7 +192,7 @@ func (d *Daemon) openInstallation(ctx context.Context) (*seal.Key, error) {
 // attachEtcd connects to the outside etcd if one is named, and otherwise to the data directory's.
 func (d *Daemon) attachEtcd(ctx context.Context) (err error) {
 	if len(d.config.EtcdEndpoints) > 0 {
-		if d.Etcd, err = etcd.Dial(d.config.EtcdEndpoints, d.config.EtcdTLS); err == nil {
+		if d.Etcd, err = etcd.Dial(d.config.EtcdEndpoints, d.config.etcdTLS()); err == nil {
 			d.closeOnStop(d.Etcd)
 		}
 		return err

@@ -78,7 +78,7 @@ func (d *Daemon) startGateway(listeners listeners, own credential, peers links) 
 // dialEtcd returns once etcd answers. A wrong address or certificate looks like
 // an etcd that has not started yet, so it keeps saying what it is waiting for.
 func (d *Daemon) dialEtcd(ctx context.Context) (err error) {
-	if d.Etcd, err = etcd.Dial(d.config.EtcdEndpoints, d.config.EtcdTLS); err != nil {
+	if d.Etcd, err = etcd.Dial(d.config.EtcdEndpoints, d.config.etcdTLS()); err != nil {
 		return err
 	}
 	d.closeOnStop(d.Etcd)

@@ -56,23 +56,28 @@ func signIn(t *testing.T, conn *grpc.ClientConn, name, password string) context.
 	return metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+session.GetToken())
 }
 
-func startOutsideEtcd(t *testing.T) string {
+// startOutsideEtcd returns the URL of an etcd that requires the certificates which Init wrote to dir.
+func startOutsideEtcd(t *testing.T, dir string) string {
 	config := embed.NewConfig()
 	config.Dir, config.UnsafeNoFsync, config.TickMs, config.ElectionMs = t.TempDir(), true, 20, 100
-	config.ListenPeerUrls, config.ListenClientUrls = nil, []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
+	config.ListenPeerUrls, config.ListenClientUrls = nil, []url.URL{{Scheme: "https", Host: "127.0.0.1:0"}}
+	keys := filepath.Join(dir, "etcd-members", "etcd1")
+	config.ClientTLSInfo.CertFile, config.ClientTLSInfo.KeyFile = filepath.Join(keys, "cert.pem"), filepath.Join(keys, "key.pem")
+	config.ClientTLSInfo.TrustedCAFile, config.ClientTLSInfo.ClientCertAuth = filepath.Join(keys, "ca.pem"), true
 	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
 	server := must(embed.StartEtcd(config))
 	t.Cleanup(server.Close)
 	<-server.Server.ReadyNotify()
-	return "http://" + server.Clients[0].Addr().String()
+	return "https://" + server.Clients[0].Addr().String()
 }
 
 // startSeparately starts each service before those it calls, as far as there is such an order.
 func startSeparately(t *testing.T) map[string]*daemon.Daemon {
-	dir, endpoint := t.TempDir(), startOutsideEtcd(t)
-	if err := daemon.Init(dir, nil); err != nil {
+	dir := t.TempDir()
+	if err := daemon.Init(dir, nil, "etcd1"); err != nil {
 		t.Fatal(err)
 	}
+	endpoint := startOutsideEtcd(t, dir)
 	order := []string{api.Gateway, api.Identity, api.Gatekeeper, api.Trust, api.Approval}
 	peers, reserved := map[string][]string{}, map[string]net.Listener{}
 	for _, service := range order {

@@ -82,20 +82,38 @@ func (a *Authority) Issue(services, hosts []string) (Pair, error) {
 	if len(services) == 0 {
 		return Pair{}, errors.New("a certificate must name a service")
 	}
-	template := &x509.Certificate{
-		Subject:     pkix.Name{CommonName: "countersign " + strings.Join(services, " ")},
-		NotAfter:    time.Now().Add(certificateLifetime),
-		KeyUsage:    x509.KeyUsageDigitalSignature,
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
-	}
+	template := leaf("countersign "+strings.Join(services, " "), x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth)
 	for _, service := range services {
 		template.DNSNames = append(template.DNSNames, ServiceHost(service))
 	}
-	local := []string{"localhost", "127.0.0.1", "::1"}
 	if name, err := os.Hostname(); err == nil && CheckHost(name) == nil {
-		local = append(local, name)
+		hosts = append([]string{name}, hosts...)
 	}
-	for _, host := range slices.Concat(local, hosts) {
+	return a.issueFor(template, hosts)
+}
+
+// IssueEtcdMember returns the certificate with which the etcd on host serves clients and talks to its peers.
+func (a *Authority) IssueEtcdMember(host string) (Pair, error) {
+	return a.issueFor(leaf("countersign-etcd-member", x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth), []string{host})
+}
+
+// IssueEtcdClient returns the certificate that a service shows to etcd.
+func (a *Authority) IssueEtcdClient(service string) (Pair, error) {
+	return sign(leaf("countersign-"+service, x509.ExtKeyUsageClientAuth), a)
+}
+
+func leaf(name string, usages ...x509.ExtKeyUsage) *x509.Certificate {
+	return &x509.Certificate{
+		Subject:     pkix.Name{CommonName: name},
+		NotAfter:    time.Now().Add(certificateLifetime),
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: usages,
+	}
+}
+
+// issueFor adds the loopback addresses and hosts to template, and signs it.
+func (a *Authority) issueFor(template *x509.Certificate, hosts []string) (Pair, error) {
+	for _, host := range slices.Concat([]string{"localhost", "127.0.0.1", "::1"}, hosts) {
 		if err := CheckHost(host); err != nil {
 			return Pair{}, err
 		}
