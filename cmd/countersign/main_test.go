@@ -40,6 +40,7 @@ func TestScripts(t *testing.T) {
 					"await":   s.await,
 					"advance": s.advance,
 					"otpcode": s.otpCode,
+					"setfrom": setFrom,
 					"sshkey":  sshKey,
 					"restart": func(*testscript.TestScript, bool, []string) { s.Restart() },
 				},
@@ -98,6 +99,11 @@ func signIn(ts *testscript.TestScript, _ bool, args []string) {
 		file = "root-password"
 	}
 	ts.Check(ts.Exec("sh", "-c", strings.Join([]string{"countersign login -username", args[0], "<", file}, " ")))
+}
+
+// setfrom VARIABLE sets a variable to what the last program printed.
+func setFrom(ts *testscript.TestScript, _ bool, args []string) {
+	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile("stdout")))
 }
 
 // await INDEX returns once a command in the background has opened that request.

@@ -50,7 +50,11 @@ func (c Checkpoint) sign(key ed25519.PrivateKey) []byte {
 func IsCheckpoint(line []byte) bool { return bytes.HasPrefix(line, []byte(checkpointStart)) }
 
 // ParseCheckpoint returns the checkpoint on a line, if key has signed it.
-func ParseCheckpoint(line []byte, key ed25519.PublicKey) (c Checkpoint, err error) {
+func ParseCheckpoint(line []byte, key ed25519.PublicKey) (Checkpoint, error) {
+	return parseCheckpoint(line, func(message, signature []byte) bool { return ed25519.Verify(key, message, signature) })
+}
+
+func parseCheckpoint(line []byte, genuine func(message, signature []byte) bool) (c Checkpoint, err error) {
 	rest, started := bytes.CutPrefix(trimEnd(line), []byte(checkpointStart))
 	body, rest, _ := bytes.Cut(rest, []byte(signatureKey))
 	encoded, ended := bytes.CutSuffix(rest, []byte(`"}`))
@@ -58,7 +62,7 @@ func ParseCheckpoint(line []byte, key ed25519.PublicKey) (c Checkpoint, err erro
 	switch {
 	case !started || !ended || err != nil:
 		return c, errors.New("the line is not a whole checkpoint")
-	case !ed25519.Verify(key, append([]byte(signedPrefix), body...), signature):
+	case !genuine(append([]byte(signedPrefix), body...), signature):
 		return c, errors.New("the checkpoint was altered, or signed with another key")
 	}
 	return c, json.Unmarshal(body, &c)

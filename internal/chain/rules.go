@@ -33,7 +33,7 @@ func (v *Verifier) take(line []byte) *Fault {
 func (v *Verifier) takeCheckpoint(line []byte) *Fault {
 	start := v.checkpoint.Sequence
 	if !bytes.Equal(line, v.previous) {
-		c, err := ParseCheckpoint(line, v.key)
+		c, err := parseCheckpoint(line, v.genuine)
 		if err != nil {
 			return faultf("%v", err)
 		}

@@ -28,13 +28,13 @@ func (f *Fault) Error() string {
 func faultf(format string, args ...any) *Fault { return &Fault{Problem: fmt.Sprintf(format, args...)} }
 
 // A Verifier reads the files of one chain, in the order of the checkpoints that
-// open them. Nothing is verified until Signed or Finish has succeeded.
+// open them. Nothing is verified until Finish has succeeded.
 //
 // A writer that crashes leaves events without a checkpoint, and its successor
 // starts again from an earlier one. So the lines may go back to a checkpoint
 // that has been seen, as long as every copy of an event agrees with the signed one.
 type Verifier struct {
-	key ed25519.PublicKey
+	genuine func(message, signature []byte) bool
 	// first and last are the ends of what is signed.
 	first, last Checkpoint
 	// at is the line before. It is the zero Link at the start of a file.
@@ -58,7 +58,15 @@ type Summary struct{ First, Last Checkpoint }
 
 // NewVerifier returns a verifier of what key has signed.
 func NewVerifier(key ed25519.PublicKey) *Verifier {
-	return &Verifier{key: key, signed: map[int64]string{}, claimed: map[int64]string{}, kept: map[int64]string{}}
+	return newVerifier(func(message, signature []byte) bool { return ed25519.Verify(key, message, signature) })
+}
+
+// NewHashVerifier returns a verifier that checks no signature, and so is many times
+// faster on short runs. It proves the events only up to a genuine checkpoint given to Expect.
+func NewHashVerifier() *Verifier { return newVerifier(func(_, _ []byte) bool { return true }) }
+
+func newVerifier(genuine func(message, signature []byte) bool) *Verifier {
+	return &Verifier{genuine: genuine, signed: map[int64]string{}, claimed: map[int64]string{}, kept: map[int64]string{}}
 }
 
 // Expect demands that the chain pass through a checkpoint that was kept elsewhere. Call it before Read.
@@ -99,8 +107,8 @@ func (v *Verifier) Read(file io.Reader) error {
 	return lines.Err()
 }
 
-// Signed returns what has been read so far, if checkpoints sign all of it.
-func (v *Verifier) Signed() (Summary, error) {
+// Finish reports what is wrong with the files as a whole, if anything.
+func (v *Verifier) Finish() (Summary, error) {
 	switch {
 	case v.torn != nil:
 		return Summary{}, v.torn
@@ -108,17 +116,7 @@ func (v *Verifier) Signed() (Summary, error) {
 		return Summary{}, faultf("there is no checkpoint, so nothing is signed")
 	case len(v.claimed) > 0:
 		return Summary{}, faultf("no checkpoint signs event %d: it was added, or the end was cut off", slices.Min(slices.Collect(maps.Keys(v.claimed))))
-	}
-	return Summary{v.first, v.last}, nil
-}
-
-// Finish is Signed for when there is no more to read, so it also finds what is cut off.
-func (v *Verifier) Finish() (Summary, error) {
-	signed, err := v.Signed()
-	if err != nil {
-		return Summary{}, err
-	}
-	if v.first.Extract != nil && !v.complete {
+	case v.first.Extract != nil && !v.complete:
 		return Summary{}, faultf("the extract has no closing checkpoint: it was cut off")
 	}
 	for sequence := range v.kept {
@@ -128,7 +126,7 @@ func (v *Verifier) Finish() (Summary, error) {
 			return Summary{}, faultf("the events start at %d, and a kept checkpoint is at event %d: those between are missing", v.first.Sequence+1, sequence)
 		}
 	}
-	return signed, nil
+	return Summary{v.first, v.last}, nil
 }
 
 func keepEnds(data []byte, atEOF bool) (advance int, line []byte, err error) {

@@ -11,6 +11,7 @@ import (
 
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	"github.com/countersign-io/countersign/internal/chain"
+	"github.com/countersign-io/countersign/internal/seal"
 	"github.com/countersign-io/countersign/internal/store"
 )
 
@@ -30,6 +31,12 @@ func cover(b *block, t *timestamppb.Timestamp) {
 	if t.AsTime().After(b.GetLatestTime().AsTime()) {
 		b.LatestTime = t
 	}
+}
+
+// mac covers what no checkpoint does: the fields by which a search finds a block, and its own signatures.
+func mac(key *seal.Key, b *block) []byte {
+	bounds := fmt.Sprint(b.GetFirstSequence(), b.GetLastSequence(), b.GetEarliestTime().AsTime().UnixNano(), b.GetLatestTime().AsTime().UnixNano())
+	return key.Hash("audit/block", bounds, string(b.GetLines()))
 }
 
 // A packer compresses blocks. It keeps its tables, which are far larger than a block.

@@ -76,7 +76,7 @@ func (s *Service) caughtUp(ctx context.Context) (ledger, error) {
 	return l, err
 }
 
-// copyTo writes the stored lines unchecked, so that what has been tampered with can be examined.
+// copyTo writes the stored lines unchecked, for the reader to verify.
 func (l ledger) copyTo(ctx context.Context, out *bufio.Writer, after int64) error {
 	switch {
 	case after > l.head.GetSequence():
@@ -117,7 +117,7 @@ func (s *Service) extractTo(ctx context.Context, out *bufio.Writer, l ledger, ke
 	if _, err := out.Write(w.AppendCheckpoint(nil, s.Now())); err != nil {
 		return err
 	}
-	err := l.verify(ctx, key, func(r run) error {
+	err := s.verify(ctx, l, key, func(r run) error {
 		batch, err := q.among(r.lines)
 		if err != nil {
 			return err

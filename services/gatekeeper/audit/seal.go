@@ -85,6 +85,7 @@ func (z *sealer) next(events []unsealed) (_ *block, _ *gatekeeperv1.AuditHeadRec
 	}
 	checkpoint := z.writer.AppendCheckpoint(nil, z.Now())
 	b.LastSequence, b.Lines = z.writer.Head.Sequence, z.packer.pack(append(lines, checkpoint...))
+	b.Mac = mac(z.Key, b)
 	return b, &gatekeeperv1.AuditHeadRecord{
 		Sequence: b.GetLastSequence(), Checkpoint: checkpoint, SizeBytes: z.head.GetSizeBytes() + int64(len(b.GetLines())),
 	}, n, nil

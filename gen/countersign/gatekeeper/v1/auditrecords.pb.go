@@ -199,7 +199,9 @@ type AuditBlockRecord struct {
 	// The latest of their times.
 	LatestTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=latest_time,json=latestTime,proto3" json:"latest_time,omitempty"`
 	// The lines of the checkpoint before, the events and their checkpoint, compressed with DEFLATE.
-	Lines         []byte `protobuf:"bytes,5,opt,name=lines,proto3" json:"lines,omitempty"`
+	Lines []byte `protobuf:"bytes,5,opt,name=lines,proto3" json:"lines,omitempty"`
+	// A hash of the other fields, keyed with the sealing key.
+	Mac           []byte `protobuf:"bytes,6,opt,name=mac,proto3" json:"mac,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -265,6 +267,13 @@ func (x *AuditBlockRecord) GetLatestTime() *timestamppb.Timestamp {
 func (x *AuditBlockRecord) GetLines() []byte {
 	if x != nil {
 		return x.Lines
+	}
+	return nil
+}
+
+func (x *AuditBlockRecord) GetMac() []byte {
+	if x != nil {
+		return x.Mac
 	}
 	return nil
 }
@@ -424,14 +433,15 @@ const file_countersign_gatekeeper_v1_auditrecords_proto_rawDesc = "" +
 	"\x12AuditDroppedRecord\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x03R\bsequence\x12\x1d\n" +
 	"\n" +
-	"size_bytes\x18\x02 \x01(\x03R\tsizeBytes\"\xf2\x01\n" +
+	"size_bytes\x18\x02 \x01(\x03R\tsizeBytes\"\x84\x02\n" +
 	"\x10AuditBlockRecord\x12%\n" +
 	"\x0efirst_sequence\x18\x01 \x01(\x03R\rfirstSequence\x12#\n" +
 	"\rlast_sequence\x18\x02 \x01(\x03R\flastSequence\x12?\n" +
 	"\rearliest_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\fearliestTime\x12;\n" +
 	"\vlatest_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"latestTime\x12\x14\n" +
-	"\x05lines\x18\x05 \x01(\fR\x05lines\"E\n" +
+	"\x05lines\x18\x05 \x01(\fR\x05lines\x12\x10\n" +
+	"\x03mac\x18\x06 \x01(\fR\x03mac\"E\n" +
 	"\x11AuditOutputRecord\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x03R\bsequence\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\"\xd5\x01\n" +
