@@ -7,17 +7,31 @@ GRPCURL    := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 LINTER     := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-openapiv2)
 
-.PHONY: bench-ldap build test e2e demo lint generate check-generated clean
+# Every program is static, so that the tests and the images share one build cache. -race needs CGO_ENABLED=1.
+export CGO_ENABLED ?= 0
+
+.PHONY: static up down bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
 
+static: ## Write the programs of the images to dist/static/.
+	CGO_ENABLED=0 GOOS=linux go build -o dist/static/ ./cmd/countersignd ./deploy/etcd
+
+up: static ## Start or upgrade the compose deployment.
+	deploy/compose.sh build dist/static
+	deploy/compose.sh up
+
+down: ## Stop the compose deployment, and keep its data and keys.
+	deploy/compose.sh down
+
 test: ## Run the tests that need only Go.
 	go test ./...
 
-e2e: build .tools/authenticator .tools/grpcurl ## Run the tests of the built programs with real peers.
+e2e: build static .tools/authenticator .tools/grpcurl ## Run the tests of the built programs with real peers.
 	e2e/install-peers.sh
-	go test -tags e2e -count=1 -timeout 30m ./e2e/...
+	e2e/install-docker.sh
+	go test -tags e2e -count=1 -p 1 -timeout 30m ./e2e/...
 
 bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
 	e2e/install-peers.sh
