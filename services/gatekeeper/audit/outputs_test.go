@@ -11,7 +11,6 @@ import (
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	"github.com/countersign-io/countersign/internal/daemon"
 	"github.com/countersign-io/countersign/internal/harness"
-	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 )
 
@@ -25,7 +24,7 @@ func TestStoreDropsOnlyWhatHasBeenWrittenOut(t *testing.T) {
 	s.add(600)
 	s.await("all is sealed", sealed)
 	s.Restart() // A new leader looks at once for what it can drop.
-	s.awaitAlert(policy.AlertAuditBacklog, true)
+	s.awaitAlert(true)
 	if got := s.status(false); got.GetFirstSequence() != 1 || got.GetFileSequence() != 0 || got.GetFileError() == "" || !got.GetIntact() {
 		t.Errorf("while files cannot be written: %v", got)
 	}
@@ -42,7 +41,7 @@ func TestStoreDropsOnlyWhatHasBeenWrittenOut(t *testing.T) {
 	s.add(1)
 	head := s.await("all is in files", filed).GetHeadSequence()
 	s.await("old events are dropped", func(got *status) bool { return got.GetFirstSequence() > 300 })
-	s.awaitAlert(policy.AlertAuditBacklog, false)
+	s.awaitAlert(false)
 	s.wantInFiles(head, obstacle)
 	if got, kept := s.status(false), len(s.list(&listRequest{NewestFirst: true})); !got.GetIntact() || kept < 100 || kept > 300 {
 		t.Errorf("%d events are kept: %v", kept, got)

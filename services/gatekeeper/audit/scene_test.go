@@ -79,10 +79,10 @@ func sealed(got *status) bool { return got.GetUnsealedCount() == 0 }
 
 func filed(got *status) bool { return sealed(got) && got.GetFileSequence() == got.GetHeadSequence() }
 
-func (s scene) awaitAlert(name string, active bool) {
+func (s scene) awaitAlert(active bool) {
 	s.t.Helper()
 	s.await("the alert changes", func(*status) bool {
-		list, err := gatekeeperv1.NewAlertServiceClient(s.Root()).ListAlerts(s.t.Context(), &gatekeeperv1.ListAlertsRequest{Filter: `-name "` + name + `"`})
+		list, err := gatekeeperv1.NewAlertServiceClient(s.Root()).ListAlerts(s.t.Context(), &gatekeeperv1.ListAlertsRequest{Filter: `-name "` + policy.AlertAuditBacklog + `"`})
 		s.must(err)
 		return len(list.GetAlerts()) == 1 == active
 	})

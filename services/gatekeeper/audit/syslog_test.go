@@ -19,7 +19,6 @@ import (
 	"github.com/countersign-io/countersign/internal/daemon"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/outbound"
-	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 )
 
@@ -94,7 +93,7 @@ func TestSyslogServerMissesNothingAcrossAnOutage(t *testing.T) {
 
 	c.down.Store(true)
 	s.add(500)
-	s.awaitAlert(policy.AlertAuditBacklog, true)
+	s.awaitAlert(true)
 	s.await("all is in files", filed)
 	s.Restart() // A new leader looks at once for what it can drop.
 	if got := s.status(true); got.GetSyslogSequence() != sent || got.GetSyslogError() == "" || got.GetFirstSequence() > sent+1 {
@@ -107,7 +106,7 @@ func TestSyslogServerMissesNothingAcrossAnOutage(t *testing.T) {
 	if signed := s.verified(c.received()); signed.Last.Sequence != head || !bytes.Contains(c.received(), []byte("security audit modify")) {
 		t.Errorf("the server has %+v, want its own setting and all up to %d", signed, head)
 	}
-	s.awaitAlert(policy.AlertAuditBacklog, false)
+	s.awaitAlert(false)
 }
 
 func TestUntrustedSyslogServerGetsNothingUntilItIsCleared(t *testing.T) {
@@ -115,9 +114,9 @@ func TestUntrustedSyslogServerGetsNothingUntilItIsCleared(t *testing.T) {
 	s := newScene(t, allowLoopback)
 	s.must(s.modify(&gatekeeperv1.AuditSettings{SyslogServer: c.addr}))
 	s.await("the certificate is refused", func(got *status) bool { return strings.Contains(got.GetSyslogError(), "certificate") })
-	s.awaitAlert(policy.AlertAuditBacklog, true)
+	s.awaitAlert(true)
 	s.must(s.modify(&gatekeeperv1.AuditSettings{}, "syslog_server"))
-	s.awaitAlert(policy.AlertAuditBacklog, false)
+	s.awaitAlert(false)
 	if got := s.status(true); got.SyslogSequence != nil || len(c.received()) > 0 {
 		t.Errorf("the status is %v, and the server has %q", got, c.received())
 	}
