@@ -17,27 +17,24 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 	"strings"
-	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/resolver"
-	"google.golang.org/grpc/resolver/manual"
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	"github.com/countersign-io/countersign/internal/replicas"
 )
 
 // Config says where Countersign is and how the control plane proves who it is.
 type Config struct {
 	// Addresses are the gRPC addresses, as HOST:PORT, of gateways or of
-	// gatekeepers. Calls are spread over those that are up.
+	// gatekeepers. A name stands for all of its addresses. Calls are spread over
+	// the servers that are ready, and one that falls silent is left within three seconds.
 	Addresses []string
 	// TrustAddresses are where answers to challenges go; Addresses if empty. If
 	// those are gatekeepers, give the addresses of the trust service.
@@ -69,14 +66,14 @@ func Dial(config Config) (*Client, error) {
 	if (apiKey == "") == (config.Certificate == nil) {
 		return nil, errors.New("countersign: give either an API key or a client certificate")
 	}
-	conn, err := config.dial(config.Addresses)
+	conn, err := config.dial(config.Addresses, gatekeeperv1.GatekeeperService_ServiceDesc.ServiceName)
 	if err != nil {
 		return nil, err
 	}
 	if len(config.TrustAddresses) == 0 {
 		config.TrustAddresses = config.Addresses
 	}
-	trust, err := config.dial(config.TrustAddresses)
+	trust, err := config.dial(config.TrustAddresses, trustv1.ChallengeService_ServiceDesc.ServiceName)
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
@@ -94,45 +91,17 @@ func Dial(config Config) (*Client, error) {
 // Close ends the connections. Calls in progress fail.
 func (c *Client) Close() error { return errors.Join(c.conn.Close(), c.trust.Close()) }
 
-func (config Config) dial(servers []string) (*grpc.ClientConn, error) {
-	addresses, err := resolverOf(servers)
-	if err != nil {
-		return nil, err
-	}
+// dial returns a connection to those of the servers that can answer for service.
+func (config Config) dial(servers []string, service string) (*grpc.ClientConn, error) {
 	secure, err := config.tls()
 	if err != nil {
 		return nil, err
 	}
-	conn, err := grpc.NewClient(addresses.Scheme()+":///countersign",
-		grpc.WithResolvers(addresses),
-		grpc.WithTransportCredentials(credentials.NewTLS(secure)),
-		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"round_robin": {}}]}`),
-		// gRPC's own back-off grows to two minutes, which would outlast an outage by as much.
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: firstPause, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: attemptTimeout,
-		}))
+	conn, err := replicas.Dial(replicas.Config{Addresses: servers, TLS: credentials.NewTLS(secure), Service: service})
 	if err != nil {
 		return nil, fmt.Errorf("countersign: %w", err)
 	}
 	return conn, nil
-}
-
-func resolverOf(servers []string) (*manual.Resolver, error) {
-	if len(servers) == 0 {
-		return nil, errors.New("countersign: give at least one address")
-	}
-	var state resolver.State
-	for _, address := range servers {
-		if host, _, err := net.SplitHostPort(address); err != nil || host == "" || strings.Contains(address, "/") {
-			return nil, fmt.Errorf("countersign: the address %q is not HOST:PORT", address)
-		}
-		// Each server's certificate is verified against its own name.
-		state.Addresses = append(state.Addresses, resolver.Address{Addr: address, ServerName: address})
-	}
-	addresses := manual.NewBuilderWithScheme("countersign")
-	addresses.InitialState(state)
-	return addresses, nil
 }
 
 func (config Config) tls() (*tls.Config, error) {

@@ -14,9 +14,12 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/resolver"
+	"google.golang.org/grpc/resolver/manual"
 	"google.golang.org/protobuf/proto"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/replicas"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
@@ -49,12 +52,34 @@ func (in *invocation) connect() error {
 			return fmt.Errorf("%s holds no PEM certificate; %s", path, caAdvice)
 		}
 	}
-	var err error
-	in.conn, err = grpc.NewClient(in.addr(),
+	target, addresses, err := in.target()
+	if err != nil {
+		return err
+	}
+	in.conn, err = grpc.NewClient(target, addresses,
 		grpc.WithTransportCredentials(credentials.NewTLS(config)),
 		grpc.WithDisableServiceConfig(),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxAnswer)))
 	return err
+}
+
+// target resolves a list of gateways. gRPC takes the first that completes a
+// handshake, and gives each a quarter of a second before it tries the next too.
+func (in *invocation) target() (string, grpc.DialOption, error) {
+	if !strings.Contains(in.addr(), ",") {
+		return in.addr(), grpc.EmptyDialOption{}, nil
+	}
+	addresses := text.SplitList(in.addr())
+	if err := replicas.CheckAddresses(addresses); err != nil {
+		return "", nil, usagef("%v", err)
+	}
+	var state resolver.State
+	for _, address := range addresses {
+		state.Addresses = append(state.Addresses, resolver.Address{Addr: address, ServerName: address})
+	}
+	list := manual.NewBuilderWithScheme("gateways")
+	list.InitialState(state)
+	return list.Scheme() + ":///" + addresses[0], grpc.WithResolvers(list), nil
 }
 
 func (in *invocation) disconnect() {

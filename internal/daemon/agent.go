@@ -2,12 +2,13 @@ package daemon
 
 import (
 	"crypto/tls"
-	"net"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
+	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/pki"
+	"github.com/countersign-io/countersign/internal/replicas"
 )
 
 // DialGateways returns a connection for a caller that has no certificate, such as an agent.
@@ -20,8 +21,7 @@ func DialGateways(addresses []string, caFile string) (*grpc.ClientConn, error) {
 			return nil, err
 		}
 	}
-	return dialReplicas("addr", "gateway", addresses, credentials.NewTLS(config), func(address string) string {
-		host, _, _ := net.SplitHostPort(address)
-		return host
+	return dialReplicas("addr", replicas.Config{
+		Addresses: addresses, TLS: credentials.NewTLS(config), Service: identityv1.NodeService_ServiceDesc.ServiceName,
 	})
 }

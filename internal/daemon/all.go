@@ -74,7 +74,7 @@ func (d *Daemon) startAll(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.serve(listeners, server, g, https)
+	d.serve(listeners, server, g, https, d.needStore())
 	if err := g.Healthy(ctx); err != nil {
 		return err
 	}

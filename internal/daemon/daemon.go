@@ -4,9 +4,9 @@
 // share a server. Either way the services call each other over gRPC, each with
 // its own certificate and through the same guard.
 //
-// A daemon stops in this order: health reports NOT_SERVING; streams end and new
-// public calls are refused; calls under way finish; the servers stop; background
-// work stops; connections, the store and etcd close.
+// A daemon stops in this order: health reports NOT_SERVING; callers get
+// DrainDelay to notice; streams end and new public calls are refused; calls under
+// way finish; the servers stop; background work stops; connections, the store and etcd close.
 package daemon
 
 import (
@@ -51,6 +51,8 @@ type Config struct {
 	EtcdTLS       etcd.TLSFiles
 	// Peers holds the addresses of each service that a separate service calls.
 	Peers map[string][]string
+	// DrainDelay is how long a stopping server takes calls after it has reported that it is not ready.
+	DrainDelay time.Duration
 
 	// RootPassword and Passphrase count only on the first start. An empty one is generated and shown on Stdout.
 	// To a Recovery they are root's new password and the present passphrase.

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
@@ -11,6 +12,23 @@ import (
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/services/gateway"
 )
+
+const (
+	// longestCall is the deadline of a call that comes without one.
+	longestCall = 3 * time.Minute
+	// answerMargin is the most of a caller's time that is kept for the way back.
+	answerMargin = 250 * time.Millisecond
+)
+
+// bound gives a call a deadline that ends a little before its caller's, so that
+// the caller hears what was unavailable instead of timing out.
+func bound(ctx context.Context) (context.Context, context.CancelFunc) {
+	left := longestCall
+	if deadline, ok := ctx.Deadline(); ok {
+		left = min(left, time.Until(deadline))
+	}
+	return context.WithTimeout(ctx, left-min(left/5, answerMargin))
+}
 
 // A gate admits public calls. It lets a server finish them before it stops,
 // which gRPC's own graceful stop cannot: that also refuses the internal calls
@@ -43,6 +61,8 @@ func errStopping() error {
 }
 
 func (g *gate) unary(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	ctx, cancel := bound(ctx)
+	defer cancel()
 	if _, public := g.public[info.FullMethod]; !public {
 		return handler(ctx, request)
 	}
@@ -64,7 +84,9 @@ func (g *gate) stream(server any, stream grpc.ServerStream, info *grpc.StreamSer
 		}
 		defer g.calls.RUnlock()
 		if !m.Descriptor.IsStreamingServer() { // A unary call that the gateway forwards.
-			return handler(server, stream)
+			ctx, cancel := bound(stream.Context())
+			defer cancel()
+			return handler(server, streamWithContext{stream, ctx})
 		}
 	}
 	ctx, cancel := context.WithCancel(stream.Context())

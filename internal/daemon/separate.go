@@ -52,7 +52,7 @@ func (d *Daemon) startService(ctx context.Context, service string) error {
 	if err != nil {
 		return err
 	}
-	d.serve(listeners, server, nil, nil)
+	d.serve(listeners, server, nil, nil, d.needStore())
 	return nil
 }
 
@@ -70,7 +70,7 @@ func (d *Daemon) startGateway(listeners listeners, own credential, peers links) 
 		return err
 	}
 	g.Register(server)
-	d.serve(listeners, server, g, https)
+	d.serve(listeners, server, g, https, needBackends(peers))
 	d.background(func(ctx context.Context) { g.KeepAnnouncing(ctx, false) })
 	return nil
 }

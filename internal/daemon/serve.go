@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -43,8 +44,9 @@ func (d *Daemon) listen(withHTTP bool) (l listeners, err error) {
 // A server is a gRPC server with TLS, health and reflection.
 type server struct {
 	*grpc.Server
-	gate   *gate
-	health *health.Server
+	gate     *gate
+	health   *health.Server
+	stopping atomic.Bool
 }
 
 // newServer puts the gate first, and any interceptors among options behind it.
@@ -73,10 +75,12 @@ func (d *Daemon) httpsPair(own credential) (*pki.KeyPair, error) {
 }
 
 // serve answers gRPC, and HTTPS too if there is a gateway, until the daemon stops.
-func (d *Daemon) serve(l listeners, s *server, g *gateway.Gateway, https *pki.KeyPair) {
+func (d *Daemon) serve(l listeners, s *server, g *gateway.Gateway, https *pki.KeyPair, needs []need) {
 	for service := range s.GetServiceInfo() {
 		s.health.SetServingStatus(service, grpc_health_v1.HealthCheckResponse_SERVING)
 	}
+	// A store has just been opened, but a gateway is yet to hear from its backends.
+	d.reportReadiness(s, needs, d.Store != nil)
 	go func() {
 		if err := s.Serve(l.grpc); err != nil {
 			d.fail(fmt.Errorf("serve gRPC: %w", err))
@@ -85,20 +89,33 @@ func (d *Daemon) serve(l listeners, s *server, g *gateway.Gateway, https *pki.Ke
 	var web *http.Server
 	if g != nil {
 		web = g.HTTPServer()
-		web.TLSConfig = https.ServerTLS()
+		web.Handler, web.TLSConfig = s.withReadiness(web.Handler), https.ServerTLS()
 		go func() {
 			if err := web.ServeTLS(l.http, "", ""); !errors.Is(err, http.ErrServerClosed) {
 				d.fail(fmt.Errorf("serve HTTPS: %w", err))
 			}
 		}()
 	}
-	d.onStop(func() { shutDown(s, web) })
+	d.onStop(func() { shutDown(s, web, d.config.DrainDelay) })
 }
 
-func shutDown(s *server, web *http.Server) {
+// withReadiness makes /healthz fail once the server is stopping.
+func (s *server) withReadiness(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/healthz" && s.stopping.Load() {
+			http.Error(w, "the server is stopping", http.StatusServiceUnavailable)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func shutDown(s *server, web *http.Server, delay time.Duration) {
+	s.stopping.Store(true)
+	s.health.Shutdown()
+	time.Sleep(delay)
 	ctx, cancel := context.WithTimeout(context.Background(), grace)
 	defer cancel()
-	s.health.Shutdown()
 	within(ctx, s.gate.drain)
 	if web != nil && web.Shutdown(ctx) != nil {
 		_ = web.Close() // The grace is over, whatever this returns.

@@ -56,7 +56,7 @@ func (d *Daemon) connect(own credential, service string, addresses func(peer str
 	}
 	l := links{}
 	for _, peer := range peers {
-		conn, err := own.dial(peer, addresses(peer))
+		conn, err := d.dial(own, peer, addresses(peer))
 		if err != nil {
 			return nil, err
 		}

@@ -5,16 +5,14 @@ import (
 	"fmt"
 	"net"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/resolver"
-	"google.golang.org/grpc/resolver/manual"
 
 	"github.com/countersign-io/countersign/internal/pki"
+	"github.com/countersign-io/countersign/internal/replicas"
 	"github.com/countersign-io/countersign/services/gateway"
 )
 
@@ -66,37 +64,22 @@ func (c credential) serverOptions() []grpc.ServerOption {
 
 // dial returns a connection that takes turns among the replicas of service. It
 // does not wait for them, so services can start in any order.
-func (c credential) dial(service string, addresses []string) (*grpc.ClientConn, error) {
-	name := func(string) string { return pki.ServiceHost(service) }
-	return dialReplicas(service+"-addr", service, addresses, pki.ClientCredentials(c.pair, c.roots, service), name)
+func (d *Daemon) dial(c credential, service string, addresses []string) (*grpc.ClientConn, error) {
+	config := replicas.Config{
+		Addresses: addresses, TLS: pki.ClientCredentials(c.pair, c.roots, service), ServerName: pki.ServiceHost(service), Service: healthService,
+	}
+	if slices.Equal(addresses, []string{d.GRPCAddr}) {
+		config.Service = "" // A server that is stopping must still reach itself, to finish its calls.
+	}
+	return dialReplicas(service+"-addr", config)
 }
 
-// dialReplicas expects at each address a certificate for name(address).
-func dialReplicas(flag, service string, addresses []string, tls credentials.TransportCredentials, name func(string) string) (*grpc.ClientConn, error) {
-	if len(addresses) == 0 {
-		return nil, fmt.Errorf("say where the %s service listens with --%s HOST:PORT", service, flag)
+func dialReplicas(flag string, config replicas.Config) (*grpc.ClientConn, error) {
+	conn, err := replicas.Dial(config, grpc.WithNoProxy(), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)))
+	if err != nil {
+		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}
-	var state resolver.State
-	for _, address := range addresses {
-		if _, port, err := net.SplitHostPort(address); err != nil || port == "" {
-			return nil, fmt.Errorf("--%s: %q is not HOST:PORT", flag, address)
-		}
-		state.Endpoints = append(state.Endpoints, resolver.Endpoint{Addresses: []resolver.Address{{Addr: address, ServerName: name(address)}}})
-	}
-	replicas := manual.NewBuilderWithScheme("replicas")
-	replicas.InitialState(state)
-	return grpc.NewClient("replicas:///"+pki.ServiceHost(service),
-		grpc.WithResolvers(replicas),
-		grpc.WithNoProxy(),
-		grpc.WithTransportCredentials(tls),
-		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"round_robin": {}}]}`),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)),
-		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 5 * time.Second, PermitWithoutStream: true}),
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: 5 * time.Second,
-		}),
-	)
+	return conn, nil
 }
 
 func listen(flag, address string) (net.Listener, error) {

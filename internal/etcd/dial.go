@@ -4,15 +4,16 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 
 	"github.com/countersign-io/countersign/internal/pki"
+	"github.com/countersign-io/countersign/internal/replicas"
 )
 
 // TLSFiles name the PEM files for an outside etcd. Without a CA, https
@@ -21,7 +22,8 @@ type TLSFiles struct {
 	CA, Cert, Key string
 }
 
-// Dial returns a client of an outside etcd. It does not wait for a connection.
+// Dial returns a client of an outside etcd. It does not wait for a
+// connection, and uses only the members that answer and have a leader.
 func Dial(endpoints []string, files TLSFiles) (*clientv3.Client, error) {
 	if len(endpoints) == 0 {
 		return nil, errors.New("name the etcd cluster with --etcd-endpoints, such as https://etcd1:2379")
@@ -31,10 +33,7 @@ func Dial(endpoints []string, files TLSFiles) (*clientv3.Client, error) {
 		DialKeepAliveTime:    10 * time.Second,
 		DialKeepAliveTimeout: 5 * time.Second,
 		Logger:               zap.NewNop(), // Every failure is also returned to a caller.
-		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
-			MinConnectTimeout: 5 * time.Second,
-		})},
+		DialOptions:          []grpc.DialOption{replicas.Reconnect(), grpc.WithNoProxy()},
 	}
 	if files != (TLSFiles{}) {
 		for _, endpoint := range endpoints {
@@ -47,7 +46,28 @@ func Dial(endpoints []string, files TLSFiles) (*clientv3.Client, error) {
 			return nil, fmt.Errorf("TLS for etcd: %w", err)
 		}
 	}
-	return clientv3.New(config)
+	if len(endpoints) == 1 {
+		return clientv3.New(config)
+	}
+	return dialMembers(config)
+}
+
+func dialMembers(config clientv3.Config) (*clientv3.Client, error) {
+	m, probeConfig := newMembers(config.Endpoints), config
+	config.DialOptions = append(slices.Clip(config.DialOptions), grpc.WithContextDialer(m.dial))
+	client, err := clientv3.New(config)
+	if err != nil {
+		return nil, err
+	}
+	for _, endpoint := range m.endpoints {
+		probeConfig.Endpoints = []string{endpoint}
+		probe, err := clientv3.New(probeConfig)
+		if err != nil {
+			return nil, errors.Join(err, client.Close())
+		}
+		go m.follow(client, probe, endpoint)
+	}
+	return client, nil
 }
 
 func (f TLSFiles) load() (*tls.Config, error) {
