@@ -14,12 +14,15 @@ func declareAll(flags *flag.FlagSet) action {
 	flags.StringVar(&config.DataDir, "data-dir", defaultDataDir(), "the `DIR` for the keys and the store")
 	flags.StringVar(&config.GRPCAddr, "grpc-addr", "127.0.0.1:7443", grpcAddrUsage)
 	declareHTTP(flags, &config)
-	declareMetrics(flags, &config)
+	observe := declareTelemetry(flags, &config)
 	declareAuditDir(flags, &config)
 	declareClusterName(flags, &config)
 	declareNotifications(flags, &config)
 	listFlag(flags, &config.Hosts, "host", hostUsage)
 	return func(ctx context.Context, p process) error {
+		if err := observe(p); err != nil {
+			return err
+		}
 		return serve(ctx, p, config, daemon.StartAll)
 	}
 }

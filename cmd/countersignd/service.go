@@ -4,7 +4,6 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"log/slog"
 	"time"
 
 	"github.com/countersign-io/countersign/internal/api"
@@ -36,7 +35,6 @@ func declareService(service string) func(*flag.FlagSet) action {
 			declarePublicURL(flags, &config)
 		} else {
 			declareEtcd(flags, &config)
-			declareMetrics(flags, &config)
 		}
 		if service == api.Approval {
 			declareNotifications(flags, &config)
@@ -49,7 +47,11 @@ func declareService(service string) func(*flag.FlagSet) action {
 			declareClusterName(flags, &config)
 			declareOutbound(flags, &config)
 		}
+		observe := declareTelemetry(flags, &config)
 		return func(ctx context.Context, p process) error {
+			if err := observe(p); err != nil {
+				return err
+			}
 			return serve(ctx, p, config, func(ctx context.Context, config daemon.Config) (*daemon.Daemon, error) {
 				return daemon.StartService(ctx, service, config)
 			})
@@ -62,10 +64,6 @@ func declareHTTP(flags *flag.FlagSet, config *daemon.Config) {
 	flags.StringVar(&config.NodeName, "node-name", "", "the gateway's `NAME` in single sign-on; the host's name if not given")
 	flags.StringVar(&config.HTTPCert, "http-cert", "", "a PEM `FILE` with your own certificate for HTTPS")
 	flags.StringVar(&config.HTTPKey, "http-key", "", "the PEM `FILE` with the key of --http-cert")
-}
-
-func declareMetrics(flags *flag.FlagSet, config *daemon.Config) {
-	flags.StringVar(&config.MetricsAddr, "metrics-addr", "", "the `HOST:PORT` to serve Prometheus metrics on, over HTTPS; off if unset")
 }
 
 func declareAuditDir(flags *flag.FlagSet, config *daemon.Config) {
@@ -88,7 +86,6 @@ func serve(ctx context.Context, p process, config daemon.Config, start func(cont
 	config.RootPassword = p.getenv("COUNTERSIGN_ROOT_PASSWORD")
 	config.Passphrase = p.getenv("COUNTERSIGN_PASSPHRASE")
 	config.Stdout = p.stdout
-	config.Log = slog.New(slog.NewTextHandler(p.stderr, nil))
 	d, err := start(ctx, config)
 	if err != nil {
 		return err

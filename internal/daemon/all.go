@@ -24,6 +24,9 @@ func StartAll(ctx context.Context, config Config) (*Daemon, error) {
 }
 
 func (d *Daemon) startAll(ctx context.Context) error {
+	if err := d.observe(ctx, "all"); err != nil {
+		return err
+	}
 	dir := d.config.DataDir
 	if err := makeDataDir(dir, d.config.Hosts); err != nil {
 		return err

@@ -3,14 +3,11 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"path/filepath"
 
-	"github.com/prometheus/client_golang/prometheus"
-
+	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	"github.com/countersign-io/countersign/internal/seal"
-	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/services/gatekeeper/audit"
 )
 
@@ -23,45 +20,9 @@ func (d *Daemon) hostAudit(s *server, key *seal.Key, log *slog.Logger) {
 		Dir:      cmp.Or(d.config.AuditDir, filepath.Join(d.config.DataDir, auditDir)),
 		Outbound: d.config.Outbound, Certificate: d.gatekeeperPair.Current,
 	})
+	d.telemetry.WatchAudit(func(ctx context.Context) (*gatekeeperv1.VerifyEventsResponse, error) {
+		return audit.Status(ctx, d.Store)
+	})
 	service.Register(s)
 	d.background(service.Run)
-}
-
-// auditGauges report how far the audit log has been sealed and written out.
-type auditGauges struct {
-	store              *store.Store
-	unsealed, sequence *prometheus.Desc
-}
-
-func newAuditGauges(s *store.Store) auditGauges {
-	return auditGauges{
-		store:    s,
-		unsealed: prometheus.NewDesc("countersign_audit_unsealed_events", "Audit events that wait to be sealed.", nil, nil),
-		sequence: prometheus.NewDesc("countersign_audit_sequence", "The newest audit event that has reached the stage.", []string{"stage"}, nil),
-	}
-}
-
-// Describe implements prometheus.Collector.
-func (g auditGauges) Describe(descs chan<- *prometheus.Desc) {
-	descs <- g.unsealed
-	descs <- g.sequence
-}
-
-// Collect implements prometheus.Collector.
-func (g auditGauges) Collect(metrics chan<- prometheus.Metric) {
-	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
-	defer cancel()
-	status, err := audit.Status(ctx, g.store)
-	if err != nil {
-		metrics <- prometheus.NewInvalidMetric(g.sequence, errors.New("the store is unreachable"))
-		return
-	}
-	metrics <- prometheus.MustNewConstMetric(g.unsealed, prometheus.GaugeValue, float64(status.GetUnsealedCount()))
-	stages := map[string]int64{"sealed": status.GetHeadSequence(), "file": status.GetFileSequence()}
-	if status.SyslogSequence != nil {
-		stages["syslog"] = status.GetSyslogSequence()
-	}
-	for stage, sequence := range stages {
-		metrics <- prometheus.MustNewConstMetric(g.sequence, prometheus.GaugeValue, float64(sequence), stage)
-	}
 }

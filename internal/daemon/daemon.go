@@ -24,6 +24,7 @@ import (
 	"github.com/countersign-io/countersign/internal/outbound"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/internal/telemetry"
 )
 
 // Config holds a daemon's flags and surroundings. Each way to start ignores what it has no use for.
@@ -33,6 +34,8 @@ type Config struct {
 	HTTPAddr string
 	// MetricsAddr, if set, is where Prometheus metrics are served.
 	MetricsAddr string
+	// OTLPEndpoint, if set, is the URL of the collector for traces.
+	OTLPEndpoint string
 	// HTTPCert and HTTPKey, if set, serve HTTPS in place of the gateway's certificate.
 	HTTPCert, HTTPKey string
 	ClusterName       string
@@ -79,7 +82,8 @@ type Daemon struct {
 	Store *store.Store
 	Etcd  *clientv3.Client
 
-	config Config
+	config    Config
+	telemetry *telemetry.Telemetry
 	// node is the zero Node without a gateway.
 	node api.Node
 	// gatekeeperPair is nil without a gatekeeper.

@@ -16,6 +16,9 @@ func StartService(ctx context.Context, service string, config Config) (*Daemon, 
 }
 
 func (d *Daemon) startService(ctx context.Context, service string) error {
+	if err := d.observe(ctx, service); err != nil {
+		return err
+	}
 	dir := d.config.DataDir
 	if dir == "" {
 		return errNoDataDir
@@ -65,7 +68,10 @@ func (d *Daemon) startGateway(listeners listeners, own credential, peers links) 
 	if err != nil {
 		return err
 	}
-	server, err := newServer(own)
+	if err := d.serveMetrics(own); err != nil {
+		return err
+	}
+	server, err := d.newServer(own)
 	if err != nil {
 		return err
 	}

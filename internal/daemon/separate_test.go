@@ -72,7 +72,7 @@ func startOutsideEtcd(t *testing.T, dir string) string {
 }
 
 // startSeparately starts each service before those it calls, as far as there is such an order.
-func startSeparately(t *testing.T) map[string]*daemon.Daemon {
+func startSeparately(t *testing.T, options ...harness.Option) map[string]*daemon.Daemon {
 	dir := t.TempDir()
 	if err := daemon.Init(dir, nil, "etcd1"); err != nil {
 		t.Fatal(err)
@@ -88,6 +88,9 @@ func startSeparately(t *testing.T) map[string]*daemon.Daemon {
 	for _, service := range order {
 		config := newConfig(filepath.Join(dir, service))
 		config.GRPCAddr, config.Peers, config.EtcdEndpoints = peers[service][0], peers, []string{endpoint}
+		for _, option := range options {
+			option(&config)
+		}
 		_ = reserved[service].Close()
 		daemons[service] = must(daemon.StartService(t.Context(), service, config))
 		t.Cleanup(daemons[service].Stop)

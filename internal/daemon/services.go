@@ -90,11 +90,12 @@ func (d *Daemon) nodeName() (name string, err error) {
 // newBackend opens the store and returns a guarded server that carries the hosted services.
 func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, hosted map[string]links) (*server, error) {
 	var err error
-	d.Store, err = store.Open(ctx, store.Config{Client: d.Etcd, Key: key, Mirror: mirrored(), Now: d.config.Now, Log: d.config.Log})
+	d.Store, err = store.Open(ctx, store.Config{Client: d.Etcd, Key: key, Mirror: mirrored(), Now: d.config.Now, Log: d.config.Log, Observer: d.telemetry.StoreObserver()})
 	if err != nil {
 		return nil, err
 	}
 	d.onStop(d.Store.Close)
+	d.telemetry.WatchStore(d.Store)
 	if err := d.serveMetrics(own); err != nil {
 		return nil, err
 	}
@@ -106,7 +107,7 @@ func (d *Daemon) newBackend(ctx context.Context, own credential, key *seal.Key, 
 	if err != nil {
 		return nil, err
 	}
-	s, err := newServer(own, g.ServerOptions()...)
+	s, err := d.newServer(own, g.ServerOptions()...)
 	if err != nil {
 		return nil, err
 	}
@@ -141,6 +142,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 		return d.bootstrap(ctx, service)
 	case api.Approval:
 		service := approval.New(approval.Config{Store: d.Store, Key: key, Now: now, Log: log, Outbound: d.config.Outbound, PublicURL: d.publicURL()})
+		d.telemetry.WatchApproval(service)
 		service.Register(s)
 		d.background(service.Run)
 	case api.Trust:
@@ -156,6 +158,7 @@ func (d *Daemon) host(ctx context.Context, s *server, name string, key *seal.Key
 			Trust:    trustv1.NewInternalServiceClient(peers[api.Trust]),
 			Approval: approvalv1.NewInternalServiceClient(peers[api.Approval]),
 		})
+		d.telemetry.WatchEtcd(d.Etcd)
 		service.Register(s)
 		d.background(service.Run)
 		d.hostAudit(s, key, log)

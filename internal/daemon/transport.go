@@ -71,11 +71,11 @@ func (d *Daemon) dial(c credential, service string, addresses []string) (*grpc.C
 	if slices.Equal(addresses, []string{d.GRPCAddr}) {
 		config.Service = "" // A server that is stopping must still reach itself, to finish its calls.
 	}
-	return dialReplicas(service+"-addr", config)
+	return dialReplicas(service+"-addr", config, d.telemetry.DialOptions()...)
 }
 
-func dialReplicas(flag string, config replicas.Config) (*grpc.ClientConn, error) {
-	conn, err := replicas.Dial(config, grpc.WithNoProxy(), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)))
+func dialReplicas(flag string, config replicas.Config, options ...grpc.DialOption) (*grpc.ClientConn, error) {
+	conn, err := replicas.Dial(config, append(options, grpc.WithNoProxy(), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)))...)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", flag, err)
 	}

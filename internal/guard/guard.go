@@ -93,7 +93,7 @@ func (g *Guard) unary(ctx context.Context, request any, info *grpc.UnaryServerIn
 	if isInfrastructure(info.FullMethod) {
 		return handler(ctx, request)
 	}
-	defer func() { err = g.present(info.FullMethod, err, recover()) }()
+	defer func() { err = g.present(ctx, info.FullMethod, err, recover()) }()
 	m, err := g.admit(ctx, info.FullMethod)
 	if err != nil {
 		return nil, err
@@ -118,7 +118,7 @@ func (g *Guard) stream(server any, stream grpc.ServerStream, info *grpc.StreamSe
 	if isInfrastructure(info.FullMethod) {
 		return handler(server, stream)
 	}
-	defer func() { err = g.present(info.FullMethod, err, recover()) }()
+	defer func() { err = g.present(stream.Context(), info.FullMethod, err, recover()) }()
 	m, err := g.admit(stream.Context(), info.FullMethod)
 	if err != nil {
 		return err
@@ -149,7 +149,7 @@ func (g *Guard) admit(ctx context.Context, path string) (api.Method, error) {
 }
 
 // present turns what a handler returned or panicked with into what the caller may see.
-func (g *Guard) present(path string, err error, panicked any) error {
+func (g *Guard) present(ctx context.Context, path string, err error, panicked any) error {
 	if panicked != nil {
 		err = fmt.Errorf("panic: %v\n%s", panicked, debug.Stack())
 	}
@@ -158,7 +158,7 @@ func (g *Guard) present(path string, err error, panicked any) error {
 	}
 	shown, fault := explain(err)
 	if fault {
-		g.Log.Error("an RPC failed", "rpc", path, "error", err)
+		g.Log.ErrorContext(ctx, "an RPC failed", "rpc", path, "error", err)
 	}
 	return shown
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/internal/telemetry"
 )
 
 const (
@@ -81,7 +82,7 @@ func (a attempt) try(ctx context.Context) error {
 	effect, err := a.run(ctx, answer, false)
 	if decision.GetReportExpected() {
 		if failed := a.report(ctx, decision.GetDecisionId(), resultOf(effect, err)); failed != nil {
-			a.Log.Warn("a result could not be reported", "decision_id", decision.GetDecisionId(), "error", failed)
+			a.Log.WarnContext(ctx, "a result could not be reported", "error", failed)
 			if errors.Is(err, errStale) {
 				return failed // Asking again would repeat the permit instead of judging anew.
 			}
@@ -96,6 +97,7 @@ func (a attempt) ask(ctx context.Context, deferRequest bool) (*gatekeeperv1.Auth
 	defer cancel()
 	a.question.DeferRequest = deferRequest
 	answer, err := a.Gatekeepers[a.method.Service].Authorize(ctx, a.question)
+	telemetry.SetDecision(ctx, answer.GetDecision().GetDecisionId())
 	if err == nil && answer.GetDecision().TrustScore != nil {
 		a.question.Resumed = true // Only a call that has passed the trust step is asked about again.
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 )
@@ -45,6 +46,7 @@ type barrier struct {
 }
 
 type round struct {
+	joined   time.Time
 	done     chan struct{}
 	snapshot *Snapshot
 	err      error
@@ -58,7 +60,7 @@ func (b *barrier) join() *round {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.next == nil {
-		b.next = &round{done: make(chan struct{})}
+		b.next = &round{joined: time.Now(), done: make(chan struct{})}
 		b.wake <- struct{}{} // Never blocks: run takes one signal for each round that it takes.
 	}
 	return b.next
@@ -77,7 +79,9 @@ func (b *barrier) run(ctx context.Context) {
 		b.mu.Unlock()
 		if r.snapshot, r.err = b.pass(ctx); r.err != nil {
 			r.err = unreachable(r.err)
+			b.mirror.observer.BarrierFailed()
 		}
+		b.mirror.observer.BarrierWaited(time.Since(r.joined))
 		close(r.done)
 	}
 }

@@ -17,10 +17,11 @@ const reloadPause = 200 * time.Millisecond
 // A mirror keeps the latest Snapshot. While it cannot follow etcd it stands
 // still, and the barrier keeps anyone from relying on it.
 type mirror struct {
-	client  *clientv3.Client
-	log     *slog.Logger
-	schemas map[string]*schema
-	latest  atomic.Pointer[published]
+	client   *clientv3.Client
+	log      *slog.Logger
+	observer *Observer
+	schemas  map[string]*schema
+	latest   atomic.Pointer[published]
 	// restart asks follow to give up its watch and list again.
 	restart chan struct{}
 }
@@ -31,8 +32,8 @@ type published struct {
 	replaced chan struct{}
 }
 
-func newMirror(client *clientv3.Client, tables []Table, log *slog.Logger) *mirror {
-	m := &mirror{client: client, log: log, schemas: map[string]*schema{}, restart: make(chan struct{}, 1)}
+func newMirror(client *clientv3.Client, tables []Table, log *slog.Logger, observer *Observer) *mirror {
+	m := &mirror{client: client, log: log, observer: observer, schemas: map[string]*schema{}, restart: make(chan struct{}, 1)}
 	for _, t := range tables {
 		m.schemas[t.table().prefix] = t.table()
 	}
@@ -63,6 +64,7 @@ func (m *mirror) follow(ctx context.Context) {
 		err := m.watch(ctx)
 		for err != nil && pause(ctx, reloadPause) {
 			m.log.Warn("the mirror is behind etcd, and is loading again", "error", err)
+			m.observer.MirrorReloaded()
 			err = m.load(ctx)
 		}
 		// Callers that gave up during a slow load must not start another.
@@ -146,6 +148,8 @@ func (m *mirror) publish(base *Snapshot, b batch, revision int64) {
 
 // reach returns the first snapshot at or after revision.
 func (m *mirror) reach(ctx context.Context, revision int64) (*Snapshot, error) {
+	began := time.Now()
+	defer func() { m.observer.MirrorLagged(time.Since(began)) }()
 	for {
 		latest := m.latest.Load()
 		if latest.snapshot.revision >= revision {

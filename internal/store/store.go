@@ -22,6 +22,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,17 +68,20 @@ type Config struct {
 	Mirror []Table
 	Now    func() time.Time
 	Log    *slog.Logger
+	// Observer may be nil.
+	Observer *Observer
 }
 
 // A Store is one process's access to the state. Services in one process share it.
 type Store struct {
-	client  *clientv3.Client
-	now     func() time.Time
-	log     *slog.Logger
-	mirror  *mirror
-	barrier *barrier
-	leases  leases
-	appends chan appended
+	client   *clientv3.Client
+	now      func() time.Time
+	log      *slog.Logger
+	observer *Observer
+	mirror   *mirror
+	barrier  *barrier
+	leases   leases
+	appends  chan appended
 
 	stop    context.CancelFunc
 	stopped <-chan struct{}
@@ -94,13 +98,14 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 }
 
 func start(ctx context.Context, c Config) (*Store, error) {
-	m := newMirror(c.Client, c.Mirror, c.Log)
+	observer := cmp.Or(c.Observer, unobserved())
+	m := newMirror(c.Client, c.Mirror, c.Log, observer)
 	if err := m.load(ctx); err != nil {
 		return nil, fmt.Errorf("loading the state: %w", err)
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	s := &Store{
-		client: c.Client, now: c.Now, log: c.Log,
+		client: c.Client, now: c.Now, log: c.Log, observer: observer,
 		mirror: m, barrier: newBarrier(c.Client, m),
 		leases:  leases{client: c.Client, byTTL: map[time.Duration]lease{}},
 		appends: make(chan appended),

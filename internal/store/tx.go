@@ -63,6 +63,7 @@ func (s *Store) Update(ctx context.Context, fn func(tx *Tx) error) error {
 		if err := tx.commit(ctx); !errors.Is(err, ErrConflict) {
 			return err
 		}
+		s.observer.Conflicted()
 		if !pause(ctx, rand.N(time.Millisecond<<min(attempt, 6))) {
 			return ErrConflict
 		}

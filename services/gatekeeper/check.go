@@ -9,6 +9,7 @@ import (
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/telemetry"
 )
 
 // Check decides for a user who asks about themself, or for a client that asks about a user.
@@ -99,6 +100,7 @@ func (s *Service) decide(ctx context.Context, d *decision) error {
 	}
 	if !d.entry.ReadOnly {
 		if err := s.decideChange(ctx, d); err != nil {
+			telemetry.SetDecision(ctx, d.call.GetDecisionId()) // Trust or approval may have acted under it.
 			return err
 		}
 	}

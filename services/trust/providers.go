@@ -68,7 +68,7 @@ func (s *Service) auditFailure(ctx context.Context, subject *decisionv1.Subject,
 		Message: fmt.Sprintf("the component %s gave 0, because its provider failed: %v", component, cause),
 	})
 	if err != nil {
-		s.Log.Error("a provider's failure was not audited", "component", component, "cause", cause, "error", err)
+		s.Log.ErrorContext(ctx, "a provider's failure was not audited", "component", component, "cause", cause, "error", err)
 	}
 }
 

@@ -7,6 +7,7 @@
 package notify
 
 import (
+	"context"
 	"log/slog"
 	"time"
 
@@ -50,3 +51,13 @@ type Service struct{ Config }
 
 // New returns the service.
 func New(c Config) *Service { return &Service{c} }
+
+// Waiting counts what is in the outbox and in every destination's queue.
+func (s *Service) Waiting(ctx context.Context) (int, error) {
+	unsorted, err := outbox.Count(ctx, s.Store, "")
+	if err != nil {
+		return 0, err
+	}
+	queued, err := queues.Count(ctx, s.Store, "")
+	return unsorted + queued, err
+}
