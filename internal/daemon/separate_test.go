@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
@@ -94,6 +95,11 @@ func startSeparately(t *testing.T, options ...harness.Option) map[string]*daemon
 		_ = reserved[service].Close()
 		daemons[service] = must(daemon.StartService(t.Context(), service, config))
 		t.Cleanup(daemons[service].Stop)
+	}
+	for end := time.Now().Add(time.Minute); daemon.Probe(t.Context(), filepath.Join(dir, api.Gateway), peers[api.Gateway][0]) != nil; time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(end) {
+			t.Fatal("the gateway never became ready")
+		}
 	}
 	return daemons
 }
