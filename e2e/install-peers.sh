@@ -4,6 +4,8 @@ set -euo pipefail
 
 # Each entry is PROGRAM:DEBIAN_PACKAGE or FILE_PATTERN:DEBIAN_PACKAGE.
 peers=(
+  chromium:chromium
+  /usr/share/fonts/opentype/inter:fonts-inter
   curl:curl
   jq:jq
   unzip:unzip

@@ -31,10 +31,19 @@ type Suite struct {
 // StartAll starts "countersignd all" on an empty data directory.
 func StartAll(t testing.TB) *Suite {
 	t.Helper()
+	return StartAllAt(t, "127.0.0.1")
+}
+
+// StartAllAt is StartAll with a name for 127.0.0.1 in the public URL.
+func StartAllAt(t testing.TB, host string) *Suite {
+	t.Helper()
 	addrs := FreeAddrs(t, 2)
-	return start(NewShell(t), "all", map[string]string{
-		"all": fmt.Sprintf("countersignd all --data-dir data --grpc-addr %s --http-addr %s", addrs[0], addrs[1]),
+	public := "https://" + strings.Replace(addrs[1], "127.0.0.1", host, 1)
+	s := start(NewShell(t), "all", map[string]string{
+		"all": fmt.Sprintf("countersignd all --data-dir data --grpc-addr %s --http-addr %s --public-url %s", addrs[0], addrs[1], public),
 	})
+	s.URL = public
+	return s
 }
 
 // StartSeparate runs "countersignd init", then the five services as processes
