@@ -10,7 +10,7 @@ GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-ge
 # Every program is static, so that the tests and the images share one build cache. -race needs CGO_ENABLED=1.
 export CGO_ENABLED ?= 0
 
-.PHONY: static up down bench-ldap build test e2e demo lint generate check-generated clean
+.PHONY: screenshots static up down bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
@@ -32,6 +32,12 @@ e2e: build static .tools/authenticator .tools/grpcurl ## Run the tests of the bu
 	e2e/install-peers.sh
 	e2e/install-docker.sh
 	go test -tags e2e -count=1 -p 1 -timeout 30m ./e2e/...
+
+screenshots: build ## Take the README's pictures of the console anew.
+	e2e/install-peers.sh
+	mkdir -p dist/screenshots
+	go test -tags e2e -count=1 -run EveryPage ./e2e/console -screenshots $(CURDIR)/dist/screenshots
+	cp dist/screenshots/request.png dist/screenshots/trust.png docs/images
 
 bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
 	e2e/install-peers.sh

@@ -167,6 +167,8 @@ say "She gives her next code, the array relays it, and the delete goes through."
 as alice $ok './authenticator -ahead 30s <alice.secret | demo-array volume snapshot delete -vserver vs0 -volume vol2 -snapshot nightly'
 as root $ok 'countersign security dynamic-authorization executed-commands show'
 
+say "The console is at $url. Three requests wait there for bob's vote."
+
 [[ -t 0 && -t 1 ]] || exit 0
 
 say "Everything is still running. To try it, in another terminal:"
@@ -179,7 +181,8 @@ cat <<END
   COUNTERSIGN_TOKEN=$alice_token demo-array volume delete -vserver vs0 -volume vol2
 
 The token is alice's. The password of root, alice, bob and carol is $password.
-The JSON API is at $url. Ctrl-C stops the demo and deletes its data.
+Sign in to the console at $url as bob. The browser will warn of the demo's own CA. When the console asks
+for a code, run ./authenticator -ahead 30s <bob.secret. Ctrl-C stops the demo and deletes its data.
 END
 trap 'exit 0' INT
 wait

@@ -16,6 +16,7 @@ peers=(
   '/usr/lib/php/*/dom.so:php-xml'
   /usr/share/simplesamlphp/www/index.php:simplesamlphp
   openssl:openssl
+  ssh-keygen:openssh-client
   slapd:slapd
   ldapadd:ldap-utils
   ldbadd:ldb-tools

@@ -26,7 +26,8 @@ func TestEveryPageFitsItsScreen(t *testing.T) {
 	b := newBrowser(t, s)
 	b.open("/").look("empty-sign-in").signIn("root")
 	pages := []string{
-		"/", "/requests", "/approval/settings", "/approval/settings/setup", "/approval/groups", "/approval/rules", "/approval/notifications",
+		"/", "/requests", "/approval/settings", "/approval/settings/setup", "/approval/groups", "/approval/rules", "/approval/guard-rails",
+		"/approval/notifications",
 		"/trust/settings", "/trust/components", "/trust/rules", "/trust/groups", "/trust/commands",
 		"/access/users", "/access/groups", "/access/tenants", "/access/clients", "/access/sessions", "/access/identity-source", "/access/sso",
 		"/passwords", "/audit/log", "/audit/verification", "/check", "/account",
@@ -42,6 +43,9 @@ func TestEveryPageFitsItsScreen(t *testing.T) {
 		"/do/security/login/group/create", "/do/security/identity-source/modify", "/do/security/multi-admin-verify/rule/create") {
 		b.open(page).look("full" + name(page))
 	}
+	b.open("/trust/settings").photograph("trust.png", "dark", chromedp.CaptureScreenshot())
+	run(b, chromedp.EmulateViewport(390, 800))
+	b.open("/requests/1").photograph("request.png", "light", chromedp.CaptureScreenshot())
 	b.open("/requests").wants("of 1000").tick("index", "1000").look("full-selected")
 	b.open("/check").fill("operation", "volume delete", "parameters", "-vserver vs0 -volume vol9").click("Check").look("full-checked")
 	b.open("/account").click("Set up an app").click("Set up an app").look("full-enrolment")
@@ -74,7 +78,7 @@ func fill(s *rig.Suite, between func()) {
 	alice.Try(`countersign check volume delete -vserver vs0 -volume finance_2025 -object "-size 4TB -snapshots 212" -comment "Migrated to the new cluster; change 4711."`).Want(held)
 	alice.Try("countersign check volume delete -vserver vs0 -volume " + strings.Repeat("a_very_long_name_", 14)).Want(held)
 	for i, user := range users[3:] {
-		if i%3 == 0 {
+		if i%4 == 1 {
 			s.WithInput("a wrong password").Try("countersign login -username " + user)
 		}
 		ask := `curl -sS --cacert "$COUNTERSIGN_CA" -H "Authorization: Bearer $COUNTERSIGN_TOKEN" "$COUNTERSIGN_URL/v1/check" ` +
@@ -83,7 +87,12 @@ func fill(s *rig.Suite, between func()) {
 		for n := range 100 - i/8 {
 			calls = append(calls, strings.TrimPrefix(fmt.Sprintf(ask, i, n), "curl"))
 		}
-		s.SignIn(user).Run("curl"+strings.Join(calls, " --next")).Want(0, "OUTCOME_APPROVAL_REQUIRED")
+		session := s.SignIn(user).Shell
+		if i%3 == 0 { // A key makes a trusted device, and so a higher score.
+			session.Run("ssh-keygen -q -t ed25519 -N '' -f " + user + ` && countersign security login publickey create -publickey "$(cat ` + user + `.pub)"`)
+			session = s.With("COUNTERSIGN_TOKEN=" + s.Run("countersign login -json -username "+user+" -identity-file "+user).Field("token"))
+		}
+		session.Run("curl"+strings.Join(calls, " --next")).Want(0, "OUTCOME_APPROVAL_REQUIRED")
 	}
 }
 
@@ -95,23 +104,25 @@ func (b *browser) look(name string) *browser {
 		if got := run(b, chromedp.Evaluate[int64]("document.documentElement.scrollWidth")); got > width {
 			b.t.Errorf("%s is %d pixels wide on a screen of %d", name, got, width)
 		}
-		if *screenshots != "" {
-			b.photograph(fmt.Sprintf("%s-%d-dark.png", name, width), "dark")
-			b.photograph(fmt.Sprintf("%s-%d-light.png", name, width), "light")
+		for _, theme := range []string{"dark", "light"} {
+			b.photograph(fmt.Sprintf("%s-%d-%s.png", name, width, theme), theme, chromedp.FullScreenshot(100))
 		}
 	}
 	return b
 }
 
-func (b *browser) photograph(file, theme string) {
+func (b *browser) photograph(file, theme string, camera chromedp.Action[[]byte]) {
 	b.t.Helper()
+	if *screenshots == "" {
+		return
+	}
 	run(b, chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
 		_, err := cdp.Call(ctx, target, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: theme}},
 		})
 		return err
 	}))
-	if err := os.WriteFile(filepath.Join(*screenshots, file), run(b, chromedp.FullScreenshot(100)), 0o644); err != nil {
+	if err := os.WriteFile(filepath.Join(*screenshots, file), run(b, camera), 0o644); err != nil {
 		b.t.Fatal(err)
 	}
 }

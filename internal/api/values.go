@@ -52,7 +52,7 @@ func (p Param) Text(message proto.Message) string {
 func (p Param) Values(message proto.Message) []string {
 	holder, d := p.holder(message), p.Descriptor()
 	alwaysSet := !d.HasPresence() && !d.IsList() && slices.Contains(
-		[]protoreflect.Kind{protoreflect.BoolKind, protoreflect.Int32Kind, protoreflect.Int64Kind}, d.Kind())
+		[]protoreflect.Kind{protoreflect.BoolKind, protoreflect.Int32Kind, protoreflect.Int64Kind, protoreflect.DoubleKind}, d.Kind())
 	if !holder.Has(d) && !alwaysSet {
 		return nil
 	}

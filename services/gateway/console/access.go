@@ -64,6 +64,7 @@ func accessPages() []page {
 		{path: "/access/identity-source", title: "Identity source", panels: []panel{{
 			title: "Identity source", intro: "Sign users in against Active Directory, Azure, OpenLDAP or another LDAP server.",
 			read: identityv1.IdentitySourceService_GetIdentitySource_FullMethodName, polled: true,
+			needs: "hostname", empty: "All users are local. Edit the settings to name your directory server.",
 			fields: []string{
 				"enabled", "type", "hostname", "tls", "username", "user-base-dn", "group-base-dn",
 				"sync-state", "sync-users", "sync-groups", "last-success-time", "last-error", "last-error-time",

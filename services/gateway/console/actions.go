@@ -77,11 +77,10 @@ func actions() map[string]action {
 		approvalv1.ApprovalGroupService_UpdateApprovalGroup_FullMethodName: edit("an approval group"),
 		approvalv1.ApprovalGroupService_DeleteApprovalGroup_FullMethodName: remove("approval group"),
 		approvalv1.RuleService_CreateRule_FullMethodName:                   create("rule", "Create a rule"),
-		approvalv1.RuleService_UpdateRule_FullMethodName: edit("a rule").
-			when(has(func(r *approvalv1.Rule) bool { return !r.GetSystemDefined() })),
-		approvalv1.RuleService_DeleteRule_FullMethodName:                 remove("rule"),
-		approvalv1.RequestService_CreateRequest_FullMethodName:           do("Ask in advance", "Ask for approval in advance", "The request is open."),
-		approvalv1.NotificationService_UpdateMailSettings_FullMethodName: edit("the mail settings"),
+		approvalv1.RuleService_UpdateRule_FullMethodName:                   edit("a rule"),
+		approvalv1.RuleService_DeleteRule_FullMethodName:                   remove("rule"),
+		approvalv1.RequestService_CreateRequest_FullMethodName:             do("Ask in advance", "Ask for approval in advance", "The request is open."),
+		approvalv1.NotificationService_UpdateMailSettings_FullMethodName:   edit("the mail settings"),
 		approvalv1.NotificationService_SendTestMail_FullMethodName: do("Send a test mail", "Send a test mail", "The mail server took the test mail.").
 			quietly().when(has(func(s *approvalv1.MailSettings) bool { return s.GetMailServer() != "" })),
 		approvalv1.NotificationService_CreateWebhook_FullMethodName: create("webhook", "Create a webhook"),

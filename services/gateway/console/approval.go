@@ -27,12 +27,19 @@ func approvalPages() []page {
 		{path: "/approval/rules", title: "Rules", panels: []panel{{
 			title: "Approval rules", intro: "The operations that need approval.",
 			read: approvalv1.RuleService_ListRules_FullMethodName, search: "operation", detail: "/approval/rules/entry",
+			filter: "-system-defined false", fields: []string{"operation", "query", "approval-groups", "required-approvers"},
 			empty:      "No operation is protected. Create a rule for one that destroys data, such as volume delete.",
 			forms:      []string{approvalv1.RuleService_CreateRule_FullMethodName},
 			entryForms: []string{approvalv1.RuleService_UpdateRule_FullMethodName, approvalv1.RuleService_DeleteRule_FullMethodName},
 		}}},
+		{path: "/approval/guard-rails", title: "Guard rails", panels: []panel{{
+			title: "Guard rails", intro: "While approval is on these need it too, so that nobody can go round a rule. They cannot be changed.",
+			read: approvalv1.RuleService_ListRules_FullMethodName, search: "operation",
+			filter: "-system-defined true", fields: []string{"operation", "condition"},
+		}}},
 		{path: "/approval/notifications", title: "Mail and webhooks", panels: []panel{{
 			title: "Mail", intro: "Approvers get a link to each request at their approval group's addresses.",
+			needs: "mail-server", empty: "No mail is sent. Edit the settings to name your mail server.",
 			read:   approvalv1.NotificationService_GetMailSettings_FullMethodName,
 			fields: []string{"mail-server", "mail-from", "mail-tls", "mail-username", "pending-count", "last-delivery-time", "last-error", "last-error-time"},
 			forms:  []string{approvalv1.NotificationService_UpdateMailSettings_FullMethodName, approvalv1.NotificationService_SendTestMail_FullMethodName},

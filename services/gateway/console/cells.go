@@ -142,7 +142,8 @@ func label(name string) string {
 		"create-time": "Created", "expire-time": "Expires", "system-defined": "Built in", "deny-access": "Access denied",
 		"use-last-num-days": "Days of history", "auto-request-create": "Open requests automatically",
 		"starttls": "STARTTLS", "ldaps": "LDAPS", "openldap": "OpenLDAP", "active-directory": "Active Directory",
-		"session-trusted-device": "Trusted device", "confirm-time": "Set up", "adfs": "AD FS", "pingfederate": "PingFederate",
+		"session-trusted-device": "Trusted device", "confirm-time": "Set up",
+		"locked-out-tenants": "Tenants that it locks out", "pending-count": "Waiting to be sent", "adfs": "AD FS", "pingfederate": "PingFederate",
 	}[name], strings.Join(words, " "))
 }
 

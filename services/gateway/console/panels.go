@@ -4,18 +4,11 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
-	"strings"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/countersign-io/countersign/internal/api"
-	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/reason"
 )
-
-const pageSize = 50
 
 // A panel shows what one Get or List returns, with the forms that change it.
 type panel struct {
@@ -24,8 +17,12 @@ type panel struct {
 	read string
 	// fields picks what is shown. Otherwise it is a List's columns, or all that a Get returns.
 	fields []string
-	// empty says what to do about a list with no entries.
-	empty string
+	// empty says what to do about a list with no entries, or a Get whose field needs is unset.
+	empty, needs string
+	// filter is part of every search.
+	filter string
+	// latest names a time by which a short list is sorted, and cut to its newest page.
+	latest string
 	// search names the field in which a search for plain words looks.
 	search string
 	// own limits the panel, and its forms, to the user's own account.
@@ -103,69 +100,10 @@ func (v *visit) fillFacts(view *panelView, p panel, m api.Method) error {
 	}
 	view.Facts, view.Warnings = factsOf(pick(api.Visible(m.Descriptor.Output()), p.fields), response), api.Warnings(response)
 	view.Forms = v.formLinks(p.forms, p.own, response, v.r.URL.Path)
-	if len(view.Facts) == 0 {
-		view.Empty = p.empty
+	if p.needs != "" && len(factsOf(pick(api.Visible(m.Descriptor.Output()), []string{p.needs}), response)) == 0 {
+		view.Facts, view.Empty = nil, p.empty
 	}
 	return nil
-}
-
-func (v *visit) fillList(view *panelView, p panel, m api.Method) error {
-	view.Forms, view.Searchable = v.formLinks(p.forms, p.own, nil, v.r.URL.Path), p.search != ""
-	var filter string
-	if p.own {
-		filter = "-username " + query.Quote(v.username())
-	} else if view.Searchable {
-		view.Search = strings.TrimSpace(v.query("q"))
-		filter = searchFilter(p.search, view.Search)
-	}
-	response, err := v.call(m, map[string]string{"filter": filter, "page-size": strconv.Itoa(pageSize), "page-token": v.query(view.ID)})
-	if err != nil {
-		return err
-	}
-	entries := m.Entries().Messages(response)
-	if view.Empty = p.empty; view.Search != "" {
-		view.Empty = "Nothing matches. Search for a word, or with a query such as -" + p.search + " a*."
-	}
-	if len(entries) > 0 {
-		view.Table, view.Empty = v.entryTable(p, m, entries), ""
-	}
-	if counted, ok := response.(interface{ GetTotalSize() int32 }); ok && counted.GetTotalSize() > pageSize {
-		view.Count = strconv.Itoa(int(counted.GetTotalSize())) + " in all"
-	}
-	if paged, ok := response.(interface{ GetNextPageToken() string }); ok && paged.GetNextPageToken() != "" {
-		view.Next = v.withQuery(view.ID, paged.GetNextPageToken())
-	}
-	if v.query(view.ID) != "" {
-		view.First = v.withQuery(view.ID, "")
-	}
-	return nil
-}
-
-// searchFilter takes a query as it is, and looks for anything else inside a field.
-func searchFilter(field, search string) string {
-	if search == "" || strings.HasPrefix(search, "-") {
-		return search
-	}
-	isSyntax := func(r rune) bool { return strings.ContainsRune(" \"|,*", r) }
-	return "-" + field + " *" + strings.Join(strings.FieldsFunc(search, isSyntax), "*") + "*"
-}
-
-func (v *visit) entryTable(p panel, m api.Method, entries []proto.Message) *table {
-	fields := api.Visible(m.Entries().Descriptor().Message())
-	columns := pick(fields, p.fields)
-	if len(p.fields) == 0 {
-		columns = slices.DeleteFunc(slices.Clone(fields), func(f api.Param) bool { return !f.Options.GetColumn() })
-	}
-	t := tableOf(columns, entries)
-	for i, entry := range entries {
-		if p.detail != "" {
-			t.Rows[i].URL = p.detail + "?" + keysOf(entry).Encode()
-		} else {
-			t.Rows[i].Forms = v.formLinks(p.entryForms, p.own, entry, v.r.URL.Path)
-			t.HasForms = t.HasForms || len(t.Rows[i].Forms) > 0
-		}
-	}
-	return t
 }
 
 // showDetail is the page of one entry of a list.

@@ -23,6 +23,7 @@ func passwordsPage() page {
 		forms: []string{identityv1.RecoveryService_SetPassphrase_FullMethodName},
 	}, {
 		title: "Recovery package", intro: "It restores this installation and opens every node. Keep it somewhere safe.",
+		needs: "download-time", empty: "None has been downloaded. Download one now, and again after each important change.",
 		read:  identityv1.RecoveryService_GetRecoveryPackage_FullMethodName,
 		forms: []string{identityv1.RecoveryService_DownloadRecoveryPackage_FullMethodName},
 	}, {

@@ -14,32 +14,34 @@ func trustPages() []page {
 		}, {
 			title: "Who enforcing would stop", intro: "Each covered user's recorded calls, judged by the present boundaries.",
 			read:  trustv1.ExecutedCommandService_ListForecasts_FullMethodName,
-			empty: "Nobody is covered. Add a group under Groups.", entryForms: []string{trustv1.ScoreService_ResetUserScore_FullMethodName},
+			empty: "Nobody is covered. The groups under Groups have no members.", entryForms: []string{trustv1.ScoreService_ResetUserScore_FullMethodName},
 		}}},
 		{path: "/trust/components", title: "Components", panels: []panel{{
 			title: "Score components", intro: "What makes up a trust score, and each one's share of it.",
 			read: trustv1.ComponentService_ListComponents_FullMethodName, detail: "/trust/components/entry",
+			fields:     []string{"component", "vserver", "weight", "max-percent-score-weight"},
 			forms:      []string{trustv1.ComponentService_CreateComponent_FullMethodName},
 			entryForms: []string{trustv1.ComponentService_UpdateComponent_FullMethodName, trustv1.ComponentService_DeleteComponent_FullMethodName},
 		}, {
-			title: "Authentication history", intro: "The share of failed sign-ins and challenges that lowers a score, in percent.",
+			title: "Authentication history", intro: "The share of failed sign-ins and challenges that lowers a score, in percent. -1 days is all history.",
 			read:       trustv1.HistoryPolicyService_ListHistoryPolicies_FullMethodName,
 			entryForms: []string{trustv1.HistoryPolicyService_UpdateHistoryPolicy_FullMethodName},
 		}}},
 		{path: "/trust/rules", title: "Rules", panels: []panel{{
 			title: "Trust rules", intro: "The operations that are scored.", empty: "No operation is scored. Create a rule.",
 			read: trustv1.RuleService_ListRules_FullMethodName, search: "operation", detail: "/trust/rules/entry",
+			fields:     []string{"operation", "query", "vserver", "system-defined"},
 			forms:      []string{trustv1.RuleService_CreateRule_FullMethodName},
 			entryForms: []string{trustv1.RuleService_UpdateRule_FullMethodName, trustv1.RuleService_DeleteRule_FullMethodName},
 		}}},
 		{path: "/trust/groups", title: "Groups", panels: []panel{{
-			title: "Covered groups", intro: "The users whose calls are scored.", empty: "No group is listed. Add one to choose whose calls are scored.",
+			title: "Covered groups", intro: "The users whose calls are scored.", empty: "No group is listed, so everyone is covered. Add groups to cover only their members.",
 			read: trustv1.GroupService_ListGroups_FullMethodName, forms: []string{trustv1.GroupService_CreateGroup_FullMethodName},
 			entryForms: []string{trustv1.GroupService_UpdateGroup_FullMethodName, trustv1.GroupService_DeleteGroup_FullMethodName},
 		}}},
 		{path: "/trust/commands", title: "Executed commands", panels: []panel{{
-			title: "Executed commands", intro: "Scored calls, and what came or would have come of them.",
-			read: trustv1.ExecutedCommandService_ListExecutedCommands_FullMethodName, search: "username",
+			title: "Executed commands", intro: "The latest scored calls, and what came or would have come of them.",
+			read: trustv1.ExecutedCommandService_ListExecutedCommands_FullMethodName, search: "username", latest: "date",
 			empty: "No call has been scored. Set the state to visibility under Settings.",
 		}}},
 	}
