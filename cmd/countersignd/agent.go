@@ -10,10 +10,9 @@ import (
 
 	"github.com/countersign-io/countersign/internal/agent"
 	"github.com/countersign-io/countersign/internal/daemon"
+	"github.com/countersign-io/countersign/internal/prompt"
 	"github.com/countersign-io/countersign/internal/text"
 )
-
-const joinTokenVariable = "COUNTERSIGN_JOIN_TOKEN"
 
 func declareAgent(flags *flag.FlagSet) action {
 	var config agent.Config
@@ -32,7 +31,7 @@ func declareAgent(flags *flag.FlagSet) action {
 			return err
 		}
 		if !agent.Joined(config.DataDir) || p.getenv(joinTokenVariable) != "" {
-			joinToken, err := newSecretReader(p).read(ctx, secret{noun: "join token", variable: joinTokenVariable})
+			joinToken, err := newSecretReader(p).read(ctx, joinTokenVariable, prompt.Question{Noun: "join token"})
 			if err != nil {
 				return err
 			}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"os"
 	"path/filepath"
@@ -19,10 +20,15 @@ func declareAll(flags *flag.FlagSet) action {
 	declareClusterName(flags, &config)
 	declareNotifications(flags, &config)
 	listFlag(flags, &config.Hosts, "host", hostUsage)
+	quota := flags.Int64("store-quota-mib", 2048, "the `SIZE` at which the embedded etcd refuses writes")
 	return func(ctx context.Context, p process) error {
 		if err := observe(p); err != nil {
 			return err
 		}
+		if *quota < 64 || *quota > 8192 {
+			return errors.New("--store-quota-mib must be from 64 to 8192")
+		}
+		config.StoreQuota = *quota << 20
 		return serve(ctx, p, config, daemon.StartAll)
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -10,26 +11,45 @@ import (
 	"github.com/countersign-io/countersign/internal/text"
 )
 
-// parse reads args, then takes each flag that they leave out from its environment variable.
-func parse(flags *flag.FlagSet, args []string, getenv func(string) string) error {
+// parse reads args, and takes each flag that they leave out from its environment
+// variable, or else from the configuration file. It returns the environment with the file beneath it.
+func (c command) parse(flags *flag.FlagSet, args []string, getenv func(string) string) (func(string) string, error) {
+	var path string
+	keys := c.configKeys()
+	if len(keys) > 0 {
+		flags.StringVar(&path, configFlag, "", "a YAML `FILE` with these flags' names as keys")
+	}
 	flags.SetOutput(io.Discard)
 	if err := flags.Parse(args); err != nil {
-		return err
+		return nil, err
 	}
 	if flags.NArg() > 0 {
-		return fmt.Errorf("unexpected argument %s", text.Excerpt(flags.Arg(0)))
+		return nil, fmt.Errorf("unexpected argument %s", text.Excerpt(flags.Arg(0)))
 	}
 	given := map[string]bool{}
 	flags.Visit(func(f *flag.Flag) { given[f.Name] = true })
-	var errs []error
+	if len(keys) > 0 && !given[configFlag] {
+		path = getenv(variable(configFlag))
+	}
+	file, err := readConfig(path, keys)
+	if err != nil {
+		return nil, err
+	}
+	setting := func(name string) string { return cmp.Or(getenv(name), file[name]) }
 	flags.VisitAll(func(f *flag.Flag) {
-		if value := getenv(variable(f.Name)); value != "" && !given[f.Name] {
-			if err := f.Value.Set(value); err != nil {
-				errs = append(errs, fmt.Errorf("%s: %w", variable(f.Name), err))
-			}
+		source := variable(f.Name)
+		value := setting(source)
+		if value == "" || given[f.Name] {
+			return
+		}
+		if getenv(source) == "" {
+			source = path + ": " + f.Name
+		}
+		if failed := f.Value.Set(value); failed != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", source, failed))
 		}
 	})
-	return errors.Join(errs...)
+	return setting, err
 }
 
 func variable(flagName string) string {

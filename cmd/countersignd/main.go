@@ -32,19 +32,25 @@ type process struct {
 	getenv         func(string) string
 }
 
-func commands() []command {
-	return append([]command{
+func serverCommands() []command {
+	return []command{
 		{"all", "run every service on an embedded etcd", declareAll},
-		{"init", "write the keys and certificates for separate services", declareInit},
 		{api.Identity, "run the identity service", declareService(api.Identity)},
 		{api.Approval, "run the approval service", declareService(api.Approval)},
 		{api.Trust, "run the trust service", declareService(api.Trust)},
 		{api.Gatekeeper, "run the gatekeeper", declareService(api.Gatekeeper)},
 		{api.Gateway, "run the gateway", declareService(api.Gateway)},
+	}
+}
+
+func commands() []command {
+	return slices.Concat(serverCommands(), []command{
+		{"init", "write the keys and certificates for separate services", declareInit},
+		{"renew", "issue anew the certificates that init wrote", declareRenew},
 		{"health", "exit with 0 if the server on this host is ready", declareHealth},
 		{"agent", "set this node's console password when Countersign says so", declareAgent},
 		{"version", "print the version", declareVersion},
-	}, recoverCommands()...)
+	}, recoverCommands())
 }
 
 func main() {
@@ -91,7 +97,8 @@ func run(ctx context.Context, args []string, p process) int {
 func (c command) run(ctx context.Context, args []string, p process) int {
 	flags := flag.NewFlagSet(c.name, flag.ContinueOnError)
 	act := c.declare(flags)
-	switch err := parse(flags, args, p.getenv); {
+	var err error
+	switch p.getenv, err = c.parse(flags, args, p.getenv); {
 	case errors.Is(err, flag.ErrHelp):
 		printFlags(p.stdout, c, flags)
 		return 0

@@ -13,7 +13,7 @@ import (
 
 func declareOutbound(flags *flag.FlagSet, config *daemon.Config) {
 	var ranges []string
-	flags.Func("allow-outbound", "the loopback and private `CIDRS` that webhooks, the syslog server and tenants' directories may be in, with commas", func(value string) (err error) {
+	flags.Func("allow-outbound", "the loopback and private `CIDRS` that webhooks, trust providers, the syslog server and tenants' directories may be in, with commas", func(value string) (err error) {
 		ranges = append(ranges, text.SplitList(value)...)
 		config.Outbound, err = outbound.Allow(ranges...)
 		return err

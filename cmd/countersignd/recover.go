@@ -8,6 +8,7 @@ import (
 	"log/slog"
 
 	"github.com/countersign-io/countersign/internal/daemon"
+	"github.com/countersign-io/countersign/internal/prompt"
 )
 
 func recoverCommands() []command {
@@ -34,11 +35,11 @@ func declareRecover(r daemon.Recovery) func(*flag.FlagSet) action {
 			config.NodeName = cmp.Or(config.NodeName, p.getenv(variable("node-name")))
 			// The secrets come first: a prompt must not keep a stopped server's store locked.
 			secrets := newSecretReader(p)
-			if config.Passphrase, err = secrets.read(ctx, secret{noun: "provisioning passphrase", variable: "COUNTERSIGN_PASSPHRASE"}); err != nil {
+			if config.Passphrase, err = secrets.read(ctx, passphraseVariable, prompt.Question{Noun: "provisioning passphrase"}); err != nil {
 				return err
 			}
 			if r.SetsRootPassword {
-				if config.RootPassword, err = secrets.read(ctx, secret{noun: "new root password", variable: "COUNTERSIGN_ROOT_PASSWORD", isNew: true}); err != nil {
+				if config.RootPassword, err = secrets.read(ctx, rootPasswordVariable, prompt.Question{Noun: "new root password", IsNew: true}); err != nil {
 					return err
 				}
 			}

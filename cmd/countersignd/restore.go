@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/countersign-io/countersign/internal/daemon"
+	"github.com/countersign-io/countersign/internal/prompt"
 )
 
 func declareRestore(flags *flag.FlagSet) action {
@@ -22,7 +23,7 @@ func declareRestore(flags *flag.FlagSet) action {
 			return errors.New("name the recovery package with --file")
 		}
 		config.Log = slog.New(slog.NewTextHandler(p.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-		if config.Passphrase, err = newSecretReader(p).read(ctx, secret{noun: "provisioning passphrase", variable: "COUNTERSIGN_PASSPHRASE"}); err != nil {
+		if config.Passphrase, err = newSecretReader(p).read(ctx, passphraseVariable, prompt.Question{Noun: "provisioning passphrase"}); err != nil {
 			return err
 		}
 		header, err := daemon.Restore(ctx, config, *file)

@@ -43,6 +43,9 @@ func declareService(service string) func(*flag.FlagSet) action {
 			declareAuditDir(flags, &config)
 			declareOutbound(flags, &config)
 		}
+		if service == api.Trust {
+			declareOutbound(flags, &config)
+		}
 		if service == api.Identity {
 			declareClusterName(flags, &config)
 			declareOutbound(flags, &config)
@@ -83,8 +86,8 @@ func declareClusterName(flags *flag.FlagSet, config *daemon.Config) {
 
 // serve runs a daemon until ctx is done or a part of it fails.
 func serve(ctx context.Context, p process, config daemon.Config, start func(context.Context, daemon.Config) (*daemon.Daemon, error)) error {
-	config.RootPassword = p.getenv("COUNTERSIGN_ROOT_PASSWORD")
-	config.Passphrase = p.getenv("COUNTERSIGN_PASSPHRASE")
+	config.RootPassword = p.getenv(rootPasswordVariable)
+	config.Passphrase = p.getenv(passphraseVariable)
 	config.Stdout = p.stdout
 	d, err := start(ctx, config)
 	if err != nil {

@@ -8,12 +8,13 @@
 package cli
 
 import (
-	"bufio"
 	"context"
 	"io"
 	"strings"
 
 	"google.golang.org/grpc"
+
+	"github.com/countersign-io/countersign/internal/prompt"
 )
 
 // A Process is what a command can see of the world.
@@ -27,8 +28,8 @@ type Process struct {
 type invocation struct {
 	Process
 	arguments
-	conn  *grpc.ClientConn // nil until the first call
-	lines *bufio.Reader    // of Stdin; nil until the first secret
+	conn    *grpc.ClientConn // nil until the first call
+	prompts *prompt.Reader
 }
 
 // Run carries out the command in args, which leave out the program's name, and returns its exit status.

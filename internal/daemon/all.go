@@ -15,7 +15,10 @@ import (
 	"github.com/countersign-io/countersign/internal/pki"
 )
 
-const renewEvery = 30 * 24 * time.Hour
+const (
+	renewEvery   = 30 * 24 * time.Hour
+	reclaimEvery = time.Minute
+)
 
 // StartAll runs the five services on an embedded etcd, and returns once they
 // answer. It creates whatever the data directory lacks. ctx bounds only the start.
@@ -39,7 +42,7 @@ func (d *Daemon) startAll(ctx context.Context) error {
 		return err
 	}
 	// From here on etcd's lock keeps a second process out of the directory.
-	if err := d.embedEtcd(); err != nil {
+	if err := d.embedEtcd(ctx); err != nil {
 		return err
 	}
 	listeners, err := d.listen(true)
@@ -77,6 +80,11 @@ func (d *Daemon) startAll(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	holders := []string{filepath.Join(dir, serverDir)}
+	for _, service := range services() {
+		holders = append(holders, filepath.Join(dir, service))
+	}
+	d.warnOfExpiry(holders...)
 	d.serve(listeners, server, g, https, d.needStore())
 	if err := g.Healthy(ctx); err != nil {
 		return err
@@ -87,8 +95,8 @@ func (d *Daemon) startAll(ctx context.Context) error {
 	return nil
 }
 
-func (d *Daemon) embedEtcd() error {
-	var options []etcd.Option
+func (d *Daemon) embedEtcd(ctx context.Context) error {
+	options := []etcd.Option{etcd.WithQuota(d.config.StoreQuota)}
 	if d.config.UnsafeFast {
 		options = append(options, etcd.WithoutFsync())
 	}
@@ -98,6 +106,15 @@ func (d *Daemon) embedEtcd() error {
 	}
 	d.Etcd = embedded.Client
 	d.closeOnStop(embedded)
+	reclaim := func(ctx context.Context) {
+		if wasFull, err := embedded.Reclaim(ctx); err != nil {
+			d.config.Log.Error("the store is out of space; restart with a larger --store-quota-mib", "error", err)
+		} else if wasFull {
+			d.config.Log.Warn("the store was out of space, and has been compacted and defragmented")
+		}
+	}
+	reclaim(ctx)
+	d.every(reclaimEvery, reclaim)
 	// Some file systems have no sockets, which is no reason to refuse every check.
 	if stop, err := embedded.Share(); err != nil {
 		d.config.Log.Warn("`countersignd recover` will work only while this server is stopped", "error", err)
@@ -137,16 +154,9 @@ func (d *Daemon) keepCertificates() error {
 	if err := issueCertificates(dir, hosts, true); err != nil {
 		return err
 	}
-	d.background(func(ctx context.Context) {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(renewEvery):
-			}
-			if err := issueCertificates(dir, hosts, true); err != nil {
-				d.config.Log.Error("the certificates were not renewed", "error", err)
-			}
+	d.every(renewEvery, func(context.Context) {
+		if err := issueCertificates(dir, hosts, true); err != nil {
+			d.config.Log.Error("the certificates were not renewed", "error", err)
 		}
 	})
 	return nil

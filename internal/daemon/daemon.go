@@ -50,6 +50,9 @@ type Config struct {
 	// AuditDir is where a gatekeeper writes the audit log's files. It defaults to a directory in DataDir.
 	AuditDir string
 
+	// StoreQuota is the size in bytes at which an embedded etcd is full; zero means etcd's default.
+	StoreQuota int64
+
 	EtcdEndpoints []string
 	EtcdTLS       etcd.TLSFiles
 	// Peers holds the addresses of each service that a separate service calls.
@@ -140,6 +143,20 @@ func (d *Daemon) background(work func(context.Context)) {
 	d.onStop(func() {
 		cancel()
 		running.Wait()
+	})
+}
+
+// every runs work after each interval, until the daemon stops.
+func (d *Daemon) every(interval time.Duration, work func(context.Context)) {
+	d.background(func(ctx context.Context) {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(interval):
+				work(ctx)
+			}
+		}
 	})
 }
 

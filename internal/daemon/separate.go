@@ -28,6 +28,7 @@ func (d *Daemon) startService(ctx context.Context, service string) error {
 	if err != nil {
 		return err
 	}
+	d.warnOfExpiry(dir)
 	listeners, err := d.listen(service == api.Gateway)
 	if err != nil {
 		return err

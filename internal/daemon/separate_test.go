@@ -5,15 +5,10 @@ import (
 	"crypto/tls"
 	"io"
 	"log/slog"
-	"net"
-	"net/url"
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
-	"go.etcd.io/etcd/server/v3/embed"
-	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/metadata"
@@ -57,55 +52,8 @@ func signIn(t *testing.T, conn *grpc.ClientConn, name, password string) context.
 	return metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+session.GetToken())
 }
 
-// startOutsideEtcd returns the URL of an etcd that requires the certificates which Init wrote to dir.
-func startOutsideEtcd(t *testing.T, dir string) string {
-	config := embed.NewConfig()
-	config.Dir, config.UnsafeNoFsync, config.TickMs, config.ElectionMs = t.TempDir(), true, 20, 100
-	config.ListenPeerUrls, config.ListenClientUrls = nil, []url.URL{{Scheme: "https", Host: "127.0.0.1:0"}}
-	keys := filepath.Join(dir, "etcd-members", "etcd1")
-	config.ClientTLSInfo.CertFile, config.ClientTLSInfo.KeyFile = filepath.Join(keys, "cert.pem"), filepath.Join(keys, "key.pem")
-	config.ClientTLSInfo.TrustedCAFile, config.ClientTLSInfo.ClientCertAuth = filepath.Join(keys, "ca.pem"), true
-	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
-	server := must(embed.StartEtcd(config))
-	t.Cleanup(server.Close)
-	<-server.Server.ReadyNotify()
-	return "https://" + server.Clients[0].Addr().String()
-}
-
-// startSeparately starts each service before those it calls, as far as there is such an order.
-func startSeparately(t *testing.T, options ...harness.Option) map[string]*daemon.Daemon {
-	dir := t.TempDir()
-	if err := daemon.Init(dir, nil, "etcd1"); err != nil {
-		t.Fatal(err)
-	}
-	endpoint := startOutsideEtcd(t, dir)
-	order := []string{api.Gateway, api.Identity, api.Gatekeeper, api.Trust, api.Approval}
-	peers, reserved := map[string][]string{}, map[string]net.Listener{}
-	for _, service := range order {
-		reserved[service] = must(net.Listen("tcp", "127.0.0.1:0"))
-		peers[service] = []string{reserved[service].Addr().String()}
-	}
-	daemons := map[string]*daemon.Daemon{}
-	for _, service := range order {
-		config := newConfig(filepath.Join(dir, service))
-		config.GRPCAddr, config.Peers, config.EtcdEndpoints = peers[service][0], peers, []string{endpoint}
-		for _, option := range options {
-			option(&config)
-		}
-		_ = reserved[service].Close()
-		daemons[service] = must(daemon.StartService(t.Context(), service, config))
-		t.Cleanup(daemons[service].Stop)
-	}
-	for end := time.Now().Add(time.Minute); daemon.Probe(t.Context(), filepath.Join(dir, api.Gateway), peers[api.Gateway][0]) != nil; time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(end) {
-			t.Fatal("the gateway never became ready")
-		}
-	}
-	return daemons
-}
-
 func TestSeparateServicesHoldADeleteAndSpendItsApprovalOnce(t *testing.T) {
-	daemons := startSeparately(t)
+	daemons := startSite(t, 1).first()
 	conn := dial(t, daemons[api.Gateway])
 	root := signIn(t, conn, "root", harness.RootPassword)
 	must(identityv1.NewGroupServiceClient(conn).CreateGroup(root, &identityv1.CreateGroupRequest{
@@ -154,7 +102,7 @@ func TestSeparateServicesHoldADeleteAndSpendItsApprovalOnce(t *testing.T) {
 }
 
 func TestGatewayReflectsOnlyPublicServices(t *testing.T) {
-	stream := must(grpc_reflection_v1.NewServerReflectionClient(dial(t, startSeparately(t)[api.Gateway])).ServerReflectionInfo(t.Context()))
+	stream := must(grpc_reflection_v1.NewServerReflectionClient(dial(t, startSite(t, 1).first()[api.Gateway])).ServerReflectionInfo(t.Context()))
 	if err := stream.Send(&grpc_reflection_v1.ServerReflectionRequest{
 		MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{},
 	}); err != nil {

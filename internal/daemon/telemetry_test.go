@@ -23,7 +23,7 @@ import (
 
 func TestOneTraceSpansTheSeparateServices(t *testing.T) {
 	collector := harness.StartCollector(t)
-	daemons := startSeparately(t, func(c *daemon.Config) { c.OTLPEndpoint = collector.URL })
+	daemons := startSite(t, 1, func(c *daemon.Config) { c.OTLPEndpoint = collector.URL }).first()
 	conn := dial(t, daemons[api.Gateway])
 	root := signIn(t, conn, "root", harness.RootPassword)
 	must(identityv1.NewGroupServiceClient(conn).CreateGroup(root, &identityv1.CreateGroupRequest{
@@ -85,7 +85,7 @@ func ancestry(spans []harness.Span, span harness.Span) string {
 }
 
 func TestEverySeparateServiceHasMetrics(t *testing.T) {
-	daemons := startSeparately(t, func(c *daemon.Config) { c.MetricsAddr = "127.0.0.1:0" })
+	daemons := startSite(t, 1, func(c *daemon.Config) { c.MetricsAddr = "127.0.0.1:0" }).first()
 	signIn(t, dial(t, daemons[api.Gateway]), "root", harness.RootPassword)
 	for service, want := range map[string]string{
 		api.Gateway:    `countersign_rpcs_total{code="OK",method="/countersign.identity.v1.SessionService/CreateSession"} 1`,

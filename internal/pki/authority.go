@@ -113,17 +113,25 @@ func leaf(name string, usages ...x509.ExtKeyUsage) *x509.Certificate {
 
 // issueFor adds the loopback addresses and hosts to template, and signs it.
 func (a *Authority) issueFor(template *x509.Certificate, hosts []string) (Pair, error) {
-	for _, host := range slices.Concat([]string{"localhost", "127.0.0.1", "::1"}, hosts) {
-		if err := CheckHost(host); err != nil {
-			return Pair{}, err
-		}
-		if ip := net.ParseIP(host); ip != nil {
-			template.IPAddresses = append(template.IPAddresses, ip)
-		} else {
-			template.DNSNames = append(template.DNSNames, strings.ToLower(host))
-		}
+	if err := addHosts(template, slices.Concat([]string{"localhost", "127.0.0.1", "::1"}, hosts)); err != nil {
+		return Pair{}, err
 	}
 	return sign(template, a)
+}
+
+func addHosts(template *x509.Certificate, hosts []string) error {
+	for _, host := range hosts {
+		if err := CheckHost(host); err != nil {
+			return err
+		}
+		switch ip, name := net.ParseIP(host), strings.ToLower(host); {
+		case ip != nil && !slices.ContainsFunc(template.IPAddresses, ip.Equal):
+			template.IPAddresses = append(template.IPAddresses, ip)
+		case ip == nil && !slices.Contains(template.DNSNames, name):
+			template.DNSNames = append(template.DNSNames, name)
+		}
+	}
+	return nil
 }
 
 // CheckHost reports why host cannot be an extra name in a certificate, if so.

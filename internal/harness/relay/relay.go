@@ -13,6 +13,8 @@ type Relay struct {
 	// Addr is where it listens, on loopback.
 	Addr   string
 	paused atomic.Bool
+	// cuts counts the calls of Cut. A connection lasts while it stays the same.
+	cuts atomic.Int64
 }
 
 // Start relays to the server at address.
@@ -51,13 +53,23 @@ func (r *Relay) Pause() { r.paused.Store(true) }
 // Resume delivers what was held back.
 func (r *Relay) Resume() { r.paused.Store(false) }
 
+// Cut resumes, but loses what was held back and ends the connections that there are.
+func (r *Relay) Cut() {
+	r.cuts.Add(1)
+	r.Resume()
+}
+
 func (r *Relay) pass(from, to net.Conn) {
 	defer to.Close()
+	cuts := r.cuts.Load()
 	buffer := make([]byte, 32<<10)
 	for {
 		n, readErr := from.Read(buffer)
 		for r.paused.Load() {
 			time.Sleep(10 * time.Millisecond)
+		}
+		if r.cuts.Load() != cuts {
+			return
 		}
 		if _, err := to.Write(buffer[:n]); err != nil || readErr != nil {
 			return
