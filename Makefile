@@ -10,7 +10,7 @@ GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-ge
 # Every program is static, so that the tests and the images share one build cache. -race needs CGO_ENABLED=1.
 export CGO_ENABLED ?= 0
 
-.PHONY: screenshots static up down bench-ldap build test e2e demo lint generate check-generated clean
+.PHONY: faults faults-mutants screenshots static up down bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
@@ -38,6 +38,13 @@ screenshots: build ## Take the README's pictures of the console anew.
 	mkdir -p dist/screenshots
 	go test -tags e2e -count=1 -run EveryPage ./e2e/console -screenshots $(CURDIR)/dist/screenshots
 	cp dist/screenshots/request.png dist/screenshots/trust.png docs/images
+
+faults: build static ## Run the fault test for 100 faults and 10,000 operations. SEED=N repeats a schedule.
+	go test -tags e2e -count=1 -v -timeout 2h -run UnderFaults ./e2e/faults -faults 100 -operations 10000 -seed $(or $(SEED),$(shell date +%s))
+
+faults-mutants: build static ## Show that the fault test fails without the barrier, and without the compare-and-swap.
+	e2e/faults/mutant.sh e2e/faults/mutants/no-barrier.patch stale-permit
+	e2e/faults/mutant.sh e2e/faults/mutants/no-compare-and-swap.patch spent-twice
 
 bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
 	e2e/install-peers.sh
