@@ -73,8 +73,8 @@ func TestNoSecretAndNoCallersTextReachesLogsOrTraces(t *testing.T) {
 	s.spray(word)
 	carol := s.AddUser("carol", "metrics_query")
 	app := carol.EnrollTOTP()
-	secrets := append(app.RecoveryCodes, app.Secret, word, harness.RootPassword, harness.Passphrase, harness.Password,
-		s.Root().Token, s.alice.Token, carol.Token, s.array.Token)
+	secrets := slices.Concat(app.RecoveryCodes, []string{app.Secret, word, harness.RootPassword, harness.Passphrase, harness.Password,
+		s.Root().Token, s.alice.Token, carol.Token, s.array.Token})
 
 	outputs := map[string]string{"log": stop()}
 	for _, span := range collector.Spans() {

@@ -21,7 +21,7 @@ func observedCheck(t testing.TB) func() {
 	ctx, request := t.Context(), &gatekeeperv1.CheckRequest{}
 	info := &grpc.UnaryServerInfo{FullMethod: gatekeeperv1.GatekeeperService_Check_FullMethodName}
 	permit := &gatekeeperv1.CheckResponse{Outcome: decisionv1.Outcome_OUTCOME_PERMIT, Reason: "PERMITTED", DecisionId: "p1"}
-	handler := func(context.Context, any) (any, error) { return permit, nil }
+	handler := grpc.UnaryHandler(func(context.Context, any) (any, error) { return permit, nil })
 	return func() { _, _ = telemetry.unary(ctx, request, info, handler) }
 }
 
