@@ -29,7 +29,9 @@ linters:
     depguard:
       rules:
         client-imports-no-server-code:
-          files: ["**/client/**", "!$test"]
+          files: ["**/client/**", "**/internal/replicas/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/countersign-io/countersign/internal/replicas]
           deny:
             - pkg: github.com/countersign-io/countersign/services
             - pkg: github.com/countersign-io/countersign/internal

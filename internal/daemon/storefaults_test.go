@@ -1,8 +1,8 @@
 package daemon_test
 
 import (
+	"crypto/rand"
 	"errors"
-	"fmt"
 	"strings"
 	"testing"
 
@@ -54,9 +54,9 @@ func TestRevocationThatAWatchLostToCompactionStillCounts(t *testing.T) {
 }
 
 // fill writes to etcd until it is out of space. With one key, all but the last write is history.
-func fill(t *testing.T, etcd *clientv3.Client, keys int) {
-	for i := 0; ; i++ {
-		_, err := etcd.Put(t.Context(), fmt.Sprint("ballast/", i%keys), strings.Repeat("x", 256<<10))
+func fill(t *testing.T, etcd *clientv3.Client, key func() string) {
+	for {
+		_, err := etcd.Put(t.Context(), "ballast/"+key(), strings.Repeat("x", 256<<10))
 		if errors.Is(err, rpctypes.ErrNoSpace) {
 			return
 		} else if err != nil {
@@ -79,7 +79,7 @@ func TestFullStoreRefusesWhatItCannotRecordAndRecovers(t *testing.T) {
 	}
 	bob.Approve(alice.Check("volume delete", "vserver", "vs0", "volume", "approved").GetRequest().GetIndex())
 
-	fill(t, s.Etcd, 1)
+	fill(t, s.Etcd, func() string { return "same" })
 	for _, volume := range []string{"approved", "other"} {
 		_, err := deletion(volume)
 		harness.WantReason(t, err, reason.StoreFull)
@@ -95,8 +95,14 @@ func TestFullStoreRefusesWhatItCannotRecordAndRecovers(t *testing.T) {
 		}
 	}
 
-	fill(t, s.Etcd, 1000)
-	s.Restart()
-	_, err := deletion("third")
-	harness.WantReason(t, err, reason.StoreFull)
+	// Live data cannot be reclaimed. The file also holds free pages, so the first rounds may still find room.
+	eventually(t, "the store stays full", func() bool {
+		fill(t, s.Etcd, rand.Text)
+		s.Restart()
+		_, err := deletion(rand.Text())
+		if err != nil {
+			harness.WantReason(t, err, reason.StoreFull)
+		}
+		return err != nil
+	})
 }

@@ -24,8 +24,7 @@ const (
 	probeTimeout  = 2 * time.Second
 )
 
-// gRPC finds a balancer only by its registered name.
-func init() { balancer.Register(builder{}) }
+func init() { balancer.Register(builder{}) } //nolint:gochecknoinits // gRPC takes a balancer in no other way.
 
 type builder struct{}
 
