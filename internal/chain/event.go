@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
@@ -19,8 +19,11 @@ import (
 const (
 	// maxEventBytes lets any event fit in one of etcd's transactions, however badly it compresses.
 	maxEventBytes = 1200 << 10
-	// What is left of an event that is too long: its lists and maps have keptItems, and its texts keptBytes.
-	keptItems, keptBytes = 64, 512
+	// keptItems is how much of a list or a map an abridged event has. It is more than a
+	// check has parameters, so that nobody can push the telling one out with others.
+	keptItems = 144
+	// keptValueBytes is how much JSON it has of a parameter's value, and keptBytes of any other text.
+	keptValueBytes, keptBytes = 5 << 10, 1 << 10
 )
 
 // Encode returns an event as a line holds it. JSON can be six times the size of
@@ -56,14 +59,14 @@ func abridge(event *decisionv1.Event) *decisionv1.Event {
 	short := proto.CloneOf(event)
 	short.Parameters, short.Approvers = map[string]string{}, nil
 	for _, name := range first(slices.Sorted(maps.Keys(event.GetParameters()))) {
-		short.Parameters[clip(name)] = clip(event.GetParameters()[name])
+		short.Parameters[clip(name, keptBytes)] = clip(event.GetParameters()[name], keptValueBytes)
 	}
 	for _, name := range first(event.GetApprovers()) {
-		short.Approvers = append(short.Approvers, clip(name))
+		short.Approvers = append(short.Approvers, clip(name, keptBytes))
 	}
 	short.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
 		if text, ok := value.Interface().(string); ok {
-			short.ProtoReflect().Set(field, protoreflect.ValueOfString(clip(text)))
+			short.ProtoReflect().Set(field, protoreflect.ValueOfString(clip(text, keptBytes)))
 		}
 		return true
 	})
@@ -72,9 +75,20 @@ func abridge(event *decisionv1.Event) *decisionv1.Event {
 
 func first(items []string) []string { return items[:min(len(items), keptItems)] }
 
-func clip(text string) string {
-	if len(text) <= keptBytes {
-		return text
+// clip returns the start of text that takes no more than room bytes in JSON.
+func clip(text string, room int) string {
+	for i, r := range text {
+		switch {
+		case r < ' ':
+			room -= len(`\u0000`)
+		case r == '"', r == '\\':
+			room -= len(`\"`)
+		default:
+			room -= utf8.RuneLen(r)
+		}
+		if room < 0 {
+			return text[:i] + "…"
+		}
 	}
-	return strings.ToValidUTF8(text[:keptBytes], "") + "…"
+	return text
 }

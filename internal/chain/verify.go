@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"crypto/ed25519"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -91,7 +92,7 @@ func (v *Verifier) Read(file io.Reader) error {
 			continue
 		}
 		fault.Line = number
-		if !bytes.HasSuffix(line, []byte("\n")) {
+		if isTorn(line) {
 			v.torn = faultf("a file ends in the middle of line %d, and no other has the rest: it was cut off", number)
 			v.tornAt = max(v.tornAt, v.at.Sequence)
 			break
@@ -127,6 +128,16 @@ func (v *Verifier) Finish() (Summary, error) {
 		}
 	}
 	return Summary{v.first, v.last}, nil
+}
+
+// isTorn reports whether a crash could have left line at the end of a file: the start of a JSON value, and
+// perhaps zeros. A whole value is not, for other tools would read it as an event that nothing has signed.
+func isTorn(line []byte) bool {
+	line = bytes.TrimRight(line, "\x00")
+	if bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' }) {
+		return false
+	}
+	return len(line) == 0 || errors.Is(json.NewDecoder(bytes.NewReader(line)).Decode(new(json.RawMessage)), io.ErrUnexpectedEOF)
 }
 
 func keepEnds(data []byte, atEOF bool) (advance int, line []byte, err error) {

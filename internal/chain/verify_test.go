@@ -61,6 +61,8 @@ func TestVerifierNamesWhatIsWrong(t *testing.T) {
 		return lines
 	}
 	torn := append(pick(0, 1, 2, 3, 4, 5), log[6][:40])
+	planted := func(tail string) []string { return append(pick(0, 1, 2, 3, 4), tail) }
+	unended := strings.Replace(strings.TrimSpace(log[5]), `"e"`, `"x"`, 1)
 	type files = [][]string
 	for name, c := range map[string]struct {
 		files files
@@ -71,6 +73,7 @@ func TestVerifierNamesWhatIsWrong(t *testing.T) {
 		"two files":            {files{log[:5], log[4:]}, nil, ""},
 		"overlapping files":    {files{log, log[4:]}, nil, ""},
 		"torn, then rewritten": {files{torn, log[4:]}, nil, ""},
+		"torn, then zeros":     {files{append(slices.Clone(torn), "\x00\x00"), log[4:]}, nil, ""},
 		"resent to syslog":     {files{slices.Concat(log[:7], log[4:])}, nil, ""},
 		"with CRLF":            {files{{strings.ReplaceAll(strings.Join(log, ""), "\n", "\r\n")}}, nil, ""},
 
@@ -88,6 +91,9 @@ func TestVerifierNamesWhatIsWrong(t *testing.T) {
 		"start cut at checkpoint":  {files{log[4:]}, pick(0), "those between are missing"},
 		"forged in an overlap":     {files{log[:5], forged[:3], log[4:]}, nil, "no checkpoint signs event 1"},
 		"forged in a torn file":    {files{forged[:3], log}, nil, "two versions"},
+		"forged as a torn line":    {files{planted(unended), log[4:]}, nil, "event 4 was altered"},
+		"forged before a tear":     {files{planted(unended + `{"seq`), log[4:]}, nil, "line 6"},
+		"forged within a tear":     {files{planted("{\"a\":[\r" + unended + "\r,"), log[4:]}, nil, "line 6"},
 		"forked by a restore":      {files{log, forged}, nil, "two versions"},
 		"checkpoint of other log":  {files{log}, forged[4:5], "two versions"},
 		"empty":                    {files{nil}, nil, "nothing is signed"},
@@ -146,5 +152,20 @@ func TestEventTooLongToSealIsAbridgedAndSaysSo(t *testing.T) {
 	event, err := chain.Decode(encoded)
 	if err != nil || len(encoded) > 8<<10 || event.GetUsername() != "alice" || event.GetParameters()["b"] != "kept" || !strings.Contains(event.GetMessage(), "abridged") {
 		t.Errorf("got %.500s, %v", encoded, err)
+	}
+}
+
+func TestPaddingCannotPushAParameterOutOfAnEvent(t *testing.T) {
+	volumes := strings.Repeat("v", 4096)
+	parameters := map[string]string{"volume": volumes}
+	for i := range 127 { // A check takes 128 parameters of 4,096 characters.
+		parameters[fmt.Sprint("a", i)] = strings.Repeat("\x01", 4096)
+	}
+	encoded, err := chain.Encode(&decisionv1.Event{Parameters: parameters})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if event, err := chain.Decode(encoded); err != nil || len(encoded) > 1200<<10 || event.GetParameters()["volume"] != volumes {
+		t.Errorf("got %d bytes with the volume %.20q, %v", len(encoded), event.GetParameters()["volume"], err)
 	}
 }
