@@ -32,17 +32,8 @@ func (w *watchdog) look(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if status.GetUnsealedCount() == 0 || status.GetHeadSequence() != w.head || w.waiting.IsZero() {
-		w.head, w.waiting = status.GetHeadSequence(), time.Now()
-	}
 	fullness, unmeasured := w.Store.Fullness(ctx)
-	health := &gatekeeperv1.AuditHealthRecord{
-		SealingStalled: time.Since(w.waiting) > stallTime,
-		FilesFailing:   status.GetFileError() != "",
-		SyslogFailing:  status.GetSyslogError() != "",
-		BacklogLarge:   status.GetHeadSequence()+status.GetUnsealedCount()-writtenOut(status) > backlogEvents,
-		StoreHalfFull:  fullness > 0.5,
-	}
+	health := w.judge(status, fullness, time.Now())
 	err = w.Store.Update(ctx, func(tx *store.Tx) error {
 		old := policy.AuditHealth.Get(tx.Snapshot(), policy.Only)
 		if unmeasured != nil {
@@ -55,4 +46,18 @@ func (w *watchdog) look(ctx context.Context) error {
 		return nil
 	})
 	return cmp.Or(err, unmeasured)
+}
+
+// judge returns what is amiss, given how the log stands now and how it stood at earlier looks.
+func (w *watchdog) judge(status *gatekeeperv1.VerifyEventsResponse, fullness float64, now time.Time) *gatekeeperv1.AuditHealthRecord {
+	if status.GetUnsealedCount() == 0 || status.GetHeadSequence() != w.head || w.waiting.IsZero() {
+		w.head, w.waiting = status.GetHeadSequence(), now
+	}
+	return &gatekeeperv1.AuditHealthRecord{
+		SealingStalled: now.Sub(w.waiting) > stallTime,
+		FilesFailing:   status.GetFileError() != "",
+		SyslogFailing:  status.GetSyslogError() != "",
+		BacklogLarge:   status.GetHeadSequence()+status.GetUnsealedCount()-writtenOut(status) > backlogEvents,
+		StoreHalfFull:  fullness > 0.5,
+	}
 }

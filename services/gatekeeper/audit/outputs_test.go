@@ -12,6 +12,8 @@ import (
 	"github.com/countersign-io/countersign/internal/daemon"
 	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/store"
+	"github.com/countersign-io/countersign/services/gatekeeper/audit"
 )
 
 func TestStoreDropsOnlyWhatHasBeenWrittenOut(t *testing.T) {
@@ -48,6 +50,21 @@ func TestStoreDropsOnlyWhatHasBeenWrittenOut(t *testing.T) {
 	}
 	_, err = s.export(s.root, &exportRequest{AfterSequence: 1})
 	harness.WantReason(t, err, reason.InvalidArgument)
+}
+
+func TestStoreKeepsFewerEventsIfTheyAreLarge(t *testing.T) {
+	s := newScene(t)
+	s.must(s.Store.Update(t.Context(), func(tx *store.Tx) error {
+		audit.LeaveRoom(tx, 32<<10)
+		return nil
+	}))
+	s.add(2000)
+	head := s.await("all is in files", filed).GetHeadSequence()
+	s.await("old events are dropped", func(got *status) bool { return got.GetFirstSequence() > 1000 })
+	if got := s.status(false); !got.GetIntact() || head-got.GetFirstSequence() < 100 {
+		t.Errorf("the newest events are not kept: %v", got)
+	}
+	s.wantInFiles(head, s.dir())
 }
 
 func TestNewFileIsBegunEachDayAndWhenTheLastIsTakenAway(t *testing.T) {
