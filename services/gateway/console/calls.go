@@ -22,11 +22,20 @@ func (v *visit) call(m api.Method, values map[string]string) (proto.Message, err
 	return response, v.conn.Invoke(v.ctx, m.Path, request, response)
 }
 
+// maxListed bounds what one page view reads of a list.
+const maxListed = 20_000
+
 // listAll fills response with every page of a List.
 func (v *visit) listAll(method, filter string, response proto.Message) error {
 	request := v.methods[method].NewRequest()
 	api.SetFilter(request, filter)
-	return api.AllPages(request, response, func(page proto.Message) error { return v.conn.Invoke(v.ctx, method, request, page) })
+	return api.AllPages(request, response, func(page proto.Message) error {
+		err := v.conn.Invoke(v.ctx, method, request, page)
+		if counted, ok := page.(interface{ GetTotalSize() int32 }); ok && counted.GetTotalSize() > maxListed {
+			return reason.InvalidArgument.Errorf("%d entries are too many to sort; narrow the search, as with -vserver NAME", counted.GetTotalSize())
+		}
+		return err
+	})
 }
 
 // keysOf returns what identifies a resource, for an address. It takes nil.

@@ -44,8 +44,10 @@ type form struct {
 	Held *requestView
 }
 
-// hasForm reports whether a method is an operation that changes something.
-func hasForm(m api.Method) bool { return m.Operation != nil && !m.Operation.GetReadOnly() }
+// hasForm reports whether a method is an operation that changes something. A vote has none: it is cast beside its request.
+func hasForm(m api.Method) bool {
+	return m.Operation != nil && !m.Operation.GetReadOnly() && !isVote(m)
+}
 
 func formPath(m api.Method) string {
 	return "/do/" + strings.ReplaceAll(m.Operation.GetName(), " ", "/")
@@ -112,11 +114,18 @@ func (v *visit) fixedValues(m api.Method) (map[string]string, error) {
 	}
 	fixed := map[string]string{}
 	for _, p := range m.Params {
-		if value := v.query(p.Name); value != "" && !p.Options.GetSecret() {
+		if value := v.query(p.Name); value != "" && namesSubject(m, p) {
 			fixed[p.Name] = value
 		}
 	}
 	return fixed, nil
+}
+
+// namesSubject reports whether a parameter says what a form acts on. An address may
+// give no other, or a link could add a change that looks like the present state.
+func namesSubject(m api.Method, p api.Param) bool {
+	deletes := strings.HasPrefix(string(m.Descriptor.Name()), "Delete")
+	return !p.Options.GetSecret() && (p.Options.GetKey() || p.Name == "copy-from" || deletes && p.Required)
 }
 
 // submit makes the call and, if it succeeds, answers the visit.
@@ -160,7 +169,9 @@ func (v *visit) showForm(m api.Method, fixed map[string]string, outcome error) (
 		Notable: !a.quiet && !m.Operation.GetNoRules() && v.query(finishField) == "",
 	}
 	for _, name := range slices.Sorted(maps.Keys(fixed)) {
-		f.Subject = append(f.Subject, valueCell(label(name), fixed[name]))
+		subject := valueCell(name, fixed[name])
+		subject.Label = label(name)
+		f.Subject = append(f.Subject, subject)
 	}
 	if f.Fields, err = v.fieldsOf(m, fixed, outcome); err != nil {
 		return err

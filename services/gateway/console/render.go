@@ -3,6 +3,7 @@ package console
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"html/template"
 	"net/http"
 	"strings"
@@ -36,7 +37,21 @@ type link struct {
 }
 
 func templateFuncs() template.FuncMap {
-	return template.FuncMap{"visible": text.Escape, "sentence": sentence, "label": label, "join": strings.Join}
+	return template.FuncMap{"visible": text.Escape, "verbatim": verbatim, "sentence": sentence, "label": label, "join": strings.Join}
+}
+
+// verbatim is for a password or a file that a form will send again. Character references
+// reach the browser as they were typed, where browser.WritePage would put escapes.
+func verbatim(value string) template.HTML {
+	var written strings.Builder
+	for _, r := range value {
+		if r >= ' ' && r <= '~' && !strings.ContainsRune(`<>&"'`, r) {
+			written.WriteRune(r)
+		} else {
+			fmt.Fprintf(&written, "&#%d;", r)
+		}
+	}
+	return template.HTML(written.String())
 }
 
 // render answers with a page: the named template inside the frame.

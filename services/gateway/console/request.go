@@ -23,6 +23,8 @@ type requestView struct {
 	*approvalv1.Request
 	URL, Age string
 	Badge    cell
+	// OtherTenant is the requester's tenant, unless it is the user's. A tenant names its users as it likes.
+	OtherTenant string
 	// Standing says where it stands; TimeLeft is empty once it has ended.
 	Standing, TimeLeft         string
 	Arguments, Target, Details []cell
@@ -72,6 +74,9 @@ func (v *visit) present(r *approvalv1.Request) *requestView {
 	view := &requestView{
 		Request: r, URL: requestPath(r.GetIndex()), Age: roughly(now.Sub(r.GetCreateTime().AsTime())) + " ago",
 		Badge: enumBadge("State", r.GetState()),
+	}
+	if r.GetTenant() != v.me.GetTenant() {
+		view.OtherTenant = r.GetTenant()
 	}
 	writes := v.may(approvalv1.RequestService_ApproveRequest_FullMethodName, false)
 	approver := writes && v.inCluster() && slices.Contains(r.GetPotentialApprovers(), v.username())
@@ -142,13 +147,12 @@ func argumentCells(arguments map[string]string) (cells []cell) {
 	return cells
 }
 
-// valueCell shows a value exactly. Only what is long enough to be a file keeps its lines.
+// valueCell shows a value exactly. Only a file keeps its lines, so that blank ones cannot push the rest of a value out of sight.
 func valueCell(name, value string) cell {
-	const longestLine = 256
 	switch {
 	case value == "":
 		return cell{Label: name, Text: "empty", Tone: "plain"}
-	case len(value) > longestLine && strings.Contains(value, "\n"):
+	case (name == "file" || strings.HasSuffix(name, "-file")) && strings.Contains(value, "\n"):
 		return cell{Label: name, Text: value, Block: true}
 	default:
 		return cell{Label: name, Text: text.Escape(value)}

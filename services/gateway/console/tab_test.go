@@ -96,9 +96,9 @@ func (b *tab) formOf(label string) (action string, form url.Values) {
 		case node.Data == "option" && has(node, "selected"):
 			form.Add(attribute(node.Parent, "name"), attribute(node, "value"))
 		case name == "", attribute(node, "type") == "checkbox" && !has(node, "checked"), attribute(node, "type") == "file":
-		case node.Data == "textarea":
-			form.Add(name, textOf(node))
-		case node.Data == "input", node == button:
+		case node.Data == "textarea" && node.FirstChild != nil:
+			form.Add(name, node.FirstChild.Data)
+		case node.Data == "input", node.Data == "textarea", node == button:
 			form.Add(name, attribute(node, "value"))
 		}
 	}

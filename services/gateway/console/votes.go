@@ -8,30 +8,43 @@ import (
 	"strings"
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
+	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/reason"
 )
 
 func votesURL(back string) string { return votesPath + "?" + url.Values{"back": {back}}.Encode() }
 
+// A voteKind is what one of the buttons beside a request does.
+type voteKind struct{ method, past string }
+
+func voteKinds() map[string]voteKind {
+	return map[string]voteKind{
+		"approve": {approvalv1.RequestService_ApproveRequest_FullMethodName, "approved"},
+		"veto":    {approvalv1.RequestService_VetoRequest_FullMethodName, "vetoed"},
+		"delete":  {approvalv1.RequestService_DeleteRequest_FullMethodName, "deleted"},
+	}
+}
+
+func isVote(m api.Method) bool {
+	for _, kind := range voteKinds() {
+		if kind.method == m.Path {
+			return true
+		}
+	}
+	return false
+}
+
 // vote approves, vetoes or deletes the posted requests, one by one. A refusal of one does not stop the others.
 func (v *visit) vote() error {
-	method, past := "", ""
-	switch v.posted.Get("vote") {
-	case "approve":
-		method, past = approvalv1.RequestService_ApproveRequest_FullMethodName, "approved"
-	case "veto":
-		method, past = approvalv1.RequestService_VetoRequest_FullMethodName, "vetoed"
-	case "delete":
-		method, past = approvalv1.RequestService_DeleteRequest_FullMethodName, "deleted"
-	}
+	kind, known := voteKinds()[v.posted.Get("vote")]
 	indexes := v.posted["index"]
-	if method == "" || len(indexes) == 0 || len(indexes) > pageSize {
+	if !known || len(indexes) == 0 || len(indexes) > pageSize {
 		return reason.InvalidArgument.Errorf("select from 1 to %d requests, then approve, veto or delete them", pageSize)
 	}
 	// A challenge interrupts the loop, and its page posts the form again. So the form keeps the tally.
 	for i, index := range indexes {
 		v.posted["index"] = indexes[i:]
-		_, err := v.call(v.methods[method], map[string]string{"index": index, "comment": strings.TrimSpace(v.posted.Get("comment"))})
+		_, err := v.call(v.methods[kind.method], map[string]string{"index": index, "comment": strings.TrimSpace(v.posted.Get("comment"))})
 		switch {
 		case interrupts(err):
 			return err
@@ -43,7 +56,7 @@ func (v *visit) vote() error {
 			v.posted.Add("refused", "Request "+index+": "+explain(err))
 		}
 	}
-	v.reportVotes(past, v.posted["done"], v.posted["refused"])
+	v.reportVotes(kind.past, v.posted["done"], v.posted["refused"])
 	return nil
 }
 
