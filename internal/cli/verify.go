@@ -6,6 +6,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -79,16 +80,24 @@ func (in *invocation) verifyFiles() error {
 	case err != nil:
 		return err
 	case in.on(jsonFlag):
-		return in.printJSON(&gatekeeperv1.VerifyEventsResponse{
-			Intact: proto.Bool(true), FirstSequence: min(signed.First.Sequence+1, signed.Last.Sequence),
-			HeadSequence: signed.Last.Sequence, HeadHash: signed.Last.Hash, CheckpointTime: timestamppb.New(signed.Last.Time),
-		})
+		return in.printJSON(intact(signed))
 	}
-	in.printVerified(signed, len(kept) > 0)
+	in.printVerified(signed, slices.ContainsFunc(kept, func(c chain.Checkpoint) bool { return c.Link == signed.Last.Link }))
 	return nil
 }
 
-func (in *invocation) printVerified(signed chain.Summary, reachesKept bool) {
+func intact(signed chain.Summary) *gatekeeperv1.VerifyEventsResponse {
+	status := &gatekeeperv1.VerifyEventsResponse{
+		Intact: proto.Bool(true), FirstSequence: min(signed.First.Sequence+1, signed.Last.Sequence),
+		HeadSequence: signed.Last.Sequence, HeadHash: signed.Last.Hash, CheckpointTime: timestamppb.New(signed.Last.Time),
+	}
+	if extract := signed.First.Extract; extract != nil {
+		status.Extract = extract.String()
+	}
+	return status
+}
+
+func (in *invocation) printVerified(signed chain.Summary, endsAtKept bool) {
 	first, last, when := signed.First.Sequence+1, signed.Last.Sequence, signed.Last.Time.Format(time.RFC3339)
 	if first > last {
 		fmt.Fprintf(in.Stdout, "Intact: no events, signed at %s.\n", when)
@@ -98,7 +107,7 @@ func (in *invocation) printVerified(signed chain.Summary, reachesKept bool) {
 	switch extract := signed.First.Extract; {
 	case extract != nil:
 		fmt.Fprintf(in.Stdout, "This is a whole extract %s.\n", text.Escape(extract.String()))
-	case !reachesKept:
+	case !endsAtKept:
 		fmt.Fprintf(in.Stdout, "Only a later checkpoint, in -%s, can show that no events follow.\n", checkpointFlag)
 	}
 }

@@ -382,7 +382,9 @@ type VerifyEventsResponse struct {
 	// The newest event that the syslog server has taken, if there is a server.
 	SyslogSequence *int64 `protobuf:"varint,11,opt,name=syslog_sequence,json=syslogSequence,proto3,oneof" json:"syslog_sequence,omitempty"`
 	// Why the syslog server cannot be reached, while that is so.
-	SyslogError   string `protobuf:"bytes,12,opt,name=syslog_error,json=syslogError,proto3" json:"syslog_error,omitempty"`
+	SyslogError string `protobuf:"bytes,12,opt,name=syslog_error,json=syslogError,proto3" json:"syslog_error,omitempty"`
+	// Set if the files that the command line verified are an extract and not the whole log: whose, and of what.
+	Extract       string `protobuf:"bytes,13,opt,name=extract,proto3" json:"extract,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -497,6 +499,13 @@ func (x *VerifyEventsResponse) GetSyslogSequence() int64 {
 func (x *VerifyEventsResponse) GetSyslogError() string {
 	if x != nil {
 		return x.SyslogError
+	}
+	return ""
+}
+
+func (x *VerifyEventsResponse) GetExtract() string {
+	if x != nil {
+		return x.Extract
 	}
 	return ""
 }
@@ -695,7 +704,7 @@ const file_countersign_gatekeeper_v1_audit_proto_rawDesc = "" +
 	"\x04data\x18\x02 \x01(\fR\x04data\"6\n" +
 	"\x13VerifyEventsRequest\x12\x1f\n" +
 	"\vstatus_only\x18\x01 \x01(\bR\n" +
-	"statusOnly\"\xf6\x03\n" +
+	"statusOnly\"\x90\x04\n" +
 	"\x14VerifyEventsResponse\x12\x1b\n" +
 	"\x06intact\x18\x01 \x01(\bH\x00R\x06intact\x88\x01\x01\x12\x18\n" +
 	"\aproblem\x18\x02 \x01(\tR\aproblem\x12%\n" +
@@ -712,7 +721,8 @@ const file_countersign_gatekeeper_v1_audit_proto_rawDesc = "" +
 	"file_error\x18\n" +
 	" \x01(\tR\tfileError\x12,\n" +
 	"\x0fsyslog_sequence\x18\v \x01(\x03H\x01R\x0esyslogSequence\x88\x01\x01\x12!\n" +
-	"\fsyslog_error\x18\f \x01(\tR\vsyslogErrorB\t\n" +
+	"\fsyslog_error\x18\f \x01(\tR\vsyslogError\x12\x18\n" +
+	"\aextract\x18\r \x01(\tR\aextractB\t\n" +
 	"\a_intactB\x12\n" +
 	"\x10_syslog_sequence\"\xe2\x02\n" +
 	"\rAuditSettings\x127\n" +
