@@ -4,6 +4,8 @@ set -euo pipefail
 
 # Each entry is PROGRAM:DEBIAN_PACKAGE or FILE_PATTERN:DEBIAN_PACKAGE.
 peers=(
+  ansible-playbook:ansible
+  /usr/lib/python3/dist-packages/requests:python3-requests
   chromium:chromium
   /usr/share/fonts/opentype/inter:fonts-inter
   curl:curl
