@@ -4,13 +4,14 @@ GEN_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 GEN_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 GEN_SPEC   := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
 GRPCURL    := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
+OPA        := github.com/open-policy-agent/opa@v1.22.4
 LINTER     := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-openapiv2)
 
 # Every program is static, so that the tests and the images share one build cache. -race needs CGO_ENABLED=1.
 export CGO_ENABLED ?= 0
 
-.PHONY: faults faults-mutants screenshots static up down bench-ldap build test e2e demo lint generate check-generated clean
+.PHONY: faults faults-mutants screenshots static up down bench bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
@@ -39,12 +40,18 @@ screenshots: build ## Take the README's pictures of the console anew.
 	go test -tags e2e -count=1 -run EveryPage ./e2e/console -screenshots $(CURDIR)/dist/screenshots
 	cp dist/screenshots/request.png dist/screenshots/trust.png docs/images
 
+<<<<<<< HEAD
 faults: build static ## Run the fault test for 100 faults and 10,000 operations. SEED=N repeats a schedule.
 	go test -tags e2e -count=1 -v -timeout 2h -run UnderFaults ./e2e/faults -faults 100 -operations 10000 -seed $(or $(SEED),$(shell date +%s))
 
 faults-mutants: build static ## Show that the fault test fails without the barrier, and without the compare-and-swap.
 	e2e/faults/mutant.sh e2e/faults/mutants/no-barrier.patch stale-permit
 	e2e/faults/mutant.sh e2e/faults/mutants/no-compare-and-swap.patch spent-twice
+=======
+bench: build .tools/opa ## Measure Check beside OPA, an empty handler and etcd. BENCH holds flags, such as -soak 10m.
+	go build -o .tools/bench ./e2e/bench
+	@.tools/bench $(BENCH)
+>>>>>>> fbd62a9 (Add the benchmark of Check)
 
 bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
 	e2e/install-peers.sh
@@ -84,6 +91,7 @@ clean:
 .tools/protoc-gen-go: PACKAGE := $(GEN_GO)
 .tools/protoc-gen-go-grpc: PACKAGE := $(GEN_GRPC)
 .tools/protoc-gen-openapiv2: PACKAGE := $(GEN_SPEC)
+.tools/opa: PACKAGE := $(OPA)
 .tools/grpcurl: PACKAGE := $(GRPCURL)
 .tools/golangci-lint: PACKAGE := $(LINTER)
 .tools/%:
