@@ -40,18 +40,16 @@ screenshots: build ## Take the README's pictures of the console anew.
 	go test -tags e2e -count=1 -run EveryPage ./e2e/console -screenshots $(CURDIR)/dist/screenshots
 	cp dist/screenshots/request.png dist/screenshots/trust.png docs/images
 
-<<<<<<< HEAD
 faults: build static ## Run the fault test for 100 faults and 10,000 operations. SEED=N repeats a schedule.
 	go test -tags e2e -count=1 -v -timeout 2h -run UnderFaults ./e2e/faults -faults 100 -operations 10000 -seed $(or $(SEED),$(shell date +%s))
 
 faults-mutants: build static ## Show that the fault test fails without the barrier, and without the compare-and-swap.
 	e2e/faults/mutant.sh e2e/faults/mutants/no-barrier.patch stale-permit
 	e2e/faults/mutant.sh e2e/faults/mutants/no-compare-and-swap.patch spent-twice
-=======
+
 bench: build .tools/opa ## Measure Check beside OPA, an empty handler and etcd. BENCH holds flags, such as -soak 10m.
 	go build -o .tools/bench ./e2e/bench
 	@.tools/bench $(BENCH)
->>>>>>> fbd62a9 (Add the benchmark of Check)
 
 bench-ldap: build ## Measure a sync of 20,000 users from OpenLDAP.
 	e2e/install-peers.sh

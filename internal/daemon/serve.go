@@ -56,7 +56,7 @@ func (d *Daemon) newServer(c credential, options ...grpc.ServerOption) (*server,
 		return nil, err
 	}
 	gated := []grpc.ServerOption{grpc.ChainUnaryInterceptor(g.unary), grpc.ChainStreamInterceptor(g.stream)}
-	s := &server{Server: grpc.NewServer(slices.Concat(c.serverOptions(), d.telemetry.ServerOptions(), gated, options)...), gate: g, health: health.NewServer()}
+	s := &server{Server: grpc.NewServer(slices.Concat(c.serverOptions(), SpeedOptions(), d.telemetry.ServerOptions(), gated, options)...), gate: g, health: health.NewServer()}
 	grpc_health_v1.RegisterHealthServer(s, s.health)
 	reflection.Register(s)
 	return s, nil

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"sync"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -69,8 +70,25 @@ func (v View) Rule(e *catalog.Entry, call *decisionv1.Call) *approvalv1.Rule {
 
 // protects reports whether a rule's query applies to a call. One that no longer parses applies to all.
 func (v View) protects(source string, e *catalog.Entry, call *decisionv1.Call) bool {
+	q, parses := parsedQueries(v.Snapshot).parse(source)
+	return !parses || q.Protects(e.Fields, call.GetParameters(), call.GetObject()) || v.protectsTenant(q, e, call)
+}
+
+// A queryCache holds the queries of rules by their text. It starts empty with each change of the configuration, which bounds it.
+type queryCache struct{ parsed sync.Map }
+
+var parsedQueries = store.Derive(func(*store.Snapshot) *queryCache { return new(queryCache) })
+
+func (c *queryCache) parse(source string) (q query.Query, parses bool) {
+	if known, ok := c.parsed.Load(source); ok {
+		q, parses = known.(query.Query)
+		return q, parses
+	}
 	q, err := query.Parse(source)
-	return err != nil || q.Protects(e.Fields, call.GetParameters(), call.GetObject()) || v.protectsTenant(q, e, call)
+	if err == nil {
+		c.parsed.Store(source, q)
+	}
+	return q, err == nil
 }
 
 // Attempt names one enforcement point's use of one request ID.

@@ -12,7 +12,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"hash"
 	"strings"
+	"sync"
 
 	"golang.org/x/crypto/chacha20poly1305"
 
@@ -23,9 +25,10 @@ const keySize = 32
 
 // A Key seals secrets and makes keyed hashes. All services of an installation share one.
 type Key struct {
-	master  []byte
-	hashKey []byte
-	aead    cipher.AEAD
+	master []byte
+	// macs holds keyed HMACs, since keying one costs more than a short hash.
+	macs *sync.Pool
+	aead cipher.AEAD
 }
 
 // Generate returns the contents of a new key file.
@@ -53,7 +56,8 @@ func Parse(file []byte) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Key{master: master, hashKey: derived[keySize:], aead: aead}, nil
+	macs := &sync.Pool{New: func() any { return hmac.New(sha256.New, derived[keySize:]) }}
+	return &Key{master: master, macs: macs, aead: aead}, nil
 }
 
 // Marshal returns the key file that Parse reads.
@@ -87,7 +91,9 @@ func (k *Key) Hash(label string, parts ...string) []byte {
 	for _, part := range parts {
 		message = appendPart(message, part)
 	}
-	mac := hmac.New(sha256.New, k.hashKey)
+	mac, _ := k.macs.Get().(hash.Hash)
+	defer k.macs.Put(mac)
+	mac.Reset()
 	mac.Write(message)
 	return mac.Sum(nil)
 }

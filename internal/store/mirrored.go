@@ -50,8 +50,7 @@ func NewConfig[T proto.Message](service, name string, keys func(T) []string) Mir
 
 // Get returns the message with this ID, or nil.
 func (m Mirrored[T]) Get(s *Snapshot, id string) T {
-	r, _ := s.table(m.schema).rows.Get(id)
-	value, _ := r.value.(T)
+	value, _ := s.table(m.schema).rows.get(id).value.(T)
 	return value
 }
 
@@ -94,15 +93,12 @@ func (m Mirrored[T]) Scan(s *Snapshot, prefix string) iter.Seq2[string, T] {
 // All yields, with their IDs and in that order, the messages whose IDs start with prefix.
 func (m Mirrored[T]) All(s *Snapshot, prefix string) iter.Seq2[string, T] {
 	return func(yield func(string, T) bool) {
-		s.table(m.schema).rows.Ascend(prefix, func(id string, r row) bool {
-			value, _ := r.value.(T)
-			return strings.HasPrefix(id, prefix) && yield(id, value)
-		})
+		s.table(m.schema).ids.Ascend(prefix, func(id string) bool { return strings.HasPrefix(id, prefix) && yield(id, m.Get(s, id)) })
 	}
 }
 
 // Len returns how many messages there are.
-func (m Mirrored[T]) Len(s *Snapshot) int { return s.table(m.schema).rows.Len() }
+func (m Mirrored[T]) Len(s *Snapshot) int { return s.table(m.schema).ids.Len() }
 
 // Put stores value when tx commits, which it does only if the message is still as tx's snapshot has it.
 func (m Mirrored[T]) Put(tx *Tx, id string, value T) {

@@ -12,7 +12,7 @@ import (
 const keyEnd = "\x00"
 
 // A Snapshot is the mirrored state at one revision. It never changes, so
-// reading it takes no lock; the next one shares all but the changed tree nodes.
+// reading it takes no lock; the next one shares all but the changed shards and tree nodes.
 type Snapshot struct {
 	revision       int64
 	configRevision int64
@@ -28,7 +28,9 @@ func (s *Snapshot) Revision() int64 { return s.revision }
 func (s *Snapshot) ConfigRevision() int64 { return s.configRevision }
 
 type table struct {
-	rows  *btree.Map[string, row]
+	rows *rows
+	// ids keeps the rows' order.
+	ids   *btree.Set[string]
 	index *btree.Map[string, proto.Message]
 	// derived caches what is computed from this table alone.
 	derived sync.Map
@@ -51,7 +53,7 @@ type change struct {
 func emptySnapshot(schemas map[string]*schema) *Snapshot {
 	s := &Snapshot{tables: map[*schema]*table{}, derived: new(sync.Map)}
 	for _, schema := range schemas {
-		s.tables[schema] = &table{rows: new(btree.Map[string, row]), index: new(btree.Map[string, proto.Message])}
+		s.tables[schema] = &table{rows: new(rows), ids: new(btree.Set[string]), index: new(btree.Map[string, proto.Message])}
 	}
 	return s
 }
@@ -83,20 +85,20 @@ func (s *Snapshot) with(changes []change) *Snapshot {
 func (t *table) copy() *table {
 	t.copying.Lock()
 	defer t.copying.Unlock()
-	return &table{rows: t.rows.Copy(), index: t.index.Copy()}
+	return &table{rows: t.rows.copy(), ids: t.ids.Copy(), index: t.index.Copy()}
 }
 
 func (t *table) apply(c change) {
-	if old, ok := t.rows.Get(c.id); ok {
+	if old := t.rows.get(c.id); old.value != nil {
 		for _, key := range c.schema.keys(old.value) {
 			t.index.Delete(key + keyEnd + c.id)
 		}
 	}
-	if c.row.value == nil {
-		t.rows.Delete(c.id)
+	if t.rows.set(c.id, c.row); c.row.value == nil {
+		t.ids.Delete(c.id)
 		return
 	}
-	t.rows.Set(c.id, c.row)
+	t.ids.Insert(c.id)
 	for _, key := range c.schema.keys(c.row.value) {
 		t.index.Set(key+keyEnd+c.id, c.row.value)
 	}

@@ -131,6 +131,6 @@ func (tx *Tx) mirror(c change) {
 		tx.reads[configKey], tx.writes[configKey] = tx.snapshot.configRevision, write{}
 		return
 	}
-	old, _ := tx.snapshot.table(c.schema).rows.Get(c.id)
+	old := tx.snapshot.table(c.schema).rows.get(c.id)
 	tx.reads[c.schema.prefix+c.id] = old.revision
 }
