@@ -4,6 +4,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"runtime/debug"
 	"time"
 
 	"github.com/countersign-io/countersign/internal/api"
@@ -102,5 +103,6 @@ func serve(ctx context.Context, p process, config daemon.Config, start func(cont
 		ready += " metrics=https://" + d.MetricsAddr
 	}
 	fmt.Fprintf(p.stdout, "%s ca=%s\n", ready, d.CAFile)
+	debug.FreeOSMemory() // Loading the store leaves as much garbage as data, which an idle server would keep.
 	return d.Wait(ctx)
 }

@@ -41,7 +41,6 @@ func serveFloor(ctx context.Context, dir, addr string) error {
 	if err != nil {
 		return err
 	}
-	daemon.TuneRuntime()
 	server := grpc.NewServer(append(daemon.SpeedOptions(), grpc.Creds(tls))...)
 	gatekeeperv1.RegisterGatekeeperServiceServer(server, floor{})
 	context.AfterFunc(ctx, server.Stop)

@@ -131,11 +131,11 @@ func (l *lab) etcdWrites(ctx context.Context, s *site) (load, error) {
 	}}, err
 }
 
-// flood returns 64 more callers, each at a loopback address of its own, who guess passwords without a pause.
+// flood returns 64 more callers, who guess passwords without a pause: half from one address, and the others each from their own.
 func (s *site) flood() func(context.Context) {
 	var guessers []identityv1.SessionServiceClient
 	for i := range callers {
-		dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 1, byte(i+1))}}
+		dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 1, byte(max(i, callers/2)))}}
 		conn, _ := grpc.NewClient(s.grpcAddr, grpc.WithTransportCredentials(credentials.NewTLS(s.tls)), // dial has taken this address.
 			grpc.WithContextDialer(func(ctx context.Context, addr string) (net.Conn, error) { return dialer.DialContext(ctx, "tcp", addr) }))
 		guessers = append(guessers, identityv1.NewSessionServiceClient(conn))

@@ -1,11 +1,6 @@
 package daemon
 
-import (
-	"os"
-	"runtime/debug"
-
-	"google.golang.org/grpc"
-)
+import "google.golang.org/grpc"
 
 // streamWorkers is how many goroutines a server keeps for calls. A new goroutine would grow its stack anew for each.
 const streamWorkers = 128
@@ -15,11 +10,4 @@ func SpeedOptions() []grpc.ServerOption {
 	// Fixed windows spare the pings by which gRPC would size them.
 	const window = 1 << 20
 	return []grpc.ServerOption{grpc.NumStreamWorkers(streamWorkers), grpc.StaticStreamWindowSize(window / 4), grpc.StaticConnWindowSize(window)}
-}
-
-// TuneRuntime sets the garbage collector's pace, unless GOGC does.
-func TuneRuntime() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(100)
-	}
 }

@@ -121,7 +121,7 @@ func (s *Service) claimOf(v policy.View, r *identityv1.CreateSessionRequest, add
 // holdUp refuses a claim that is throttled, and slows down one that has been failing.
 func (s *Service) holdUp(ctx context.Context, c claim) error {
 	if err := s.throttle.admit(c.origin, s.now()); err != nil {
-		return err
+		return cmp.Or(pause(ctx, refusalPause), err)
 	}
 	failed, err := failures.Get(ctx, s.store, c.failuresID)
 	if err != nil {

@@ -22,6 +22,9 @@ const (
 	maxWait    = 5 * time.Second
 	nameMemory = 15 * time.Minute
 
+	// refusalPause keeps a script that ignores the time to wait from asking thousands of times a second.
+	refusalPause = 20 * time.Millisecond
+
 	// throttleSize bounds each table. The entries used longest ago make room.
 	throttleSize = 1 << 15
 )

@@ -26,6 +26,8 @@ const (
 	keyBytes  = 32
 	// queuePerWorker is some seconds of work at the default cost.
 	queuePerWorker = 128
+	// calmPerWorker is the longest queue that is no flood.
+	calmPerWorker = 8
 )
 
 // A Cost is the work that one hash takes. The zero Cost is OWASP's
@@ -107,9 +109,19 @@ func (h *Hasher) derive(ctx context.Context, secret string, d digest) ([]byte, e
 	}
 	select {
 	case h.working <- struct{}{}:
-		defer func() { <-h.working }()
+		defer h.release(time.Now())
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 	return argon2.IDKey(normalize(secret), d.salt, d.cost.Passes, d.cost.MemoryKiB, 1, keyBytes), nil
+}
+
+// release frees a worker. Behind a long queue it first rests, so that a flood gets a third of the workers'
+// time. The rest does not depend on the result, which others in the queue could otherwise learn.
+func (h *Hasher) release(began time.Time) {
+	if len(h.admitted) <= calmPerWorker*cap(h.working) {
+		<-h.working
+		return
+	}
+	time.AfterFunc(2*time.Since(began), func() { <-h.working })
 }
