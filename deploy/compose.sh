@@ -10,6 +10,7 @@ Usage: deploy/compose.sh COMMAND
   up               start everything; if it is running, replace what has changed, one container at a time
   restart          restart every container, one at a time
   renew            issue new certificates, which count without a restart
+  audit DIR        copy each gatekeeper's audit files into DIR
   await [NAME...]  wait until the containers are healthy
 
 Any other command, such as ps, logs or down, goes to Compose.
@@ -155,6 +156,15 @@ restart() {
   done
 }
 
+copy_audit() {
+  local target=${1:?name a directory for the files} name
+  [[ $target == /* ]] || target=$caller/$target
+  for name in gatekeeper1 gatekeeper2; do
+    (umask 077 && mkdir -p "$target/$name")
+    docker cp "$COMPOSE_PROJECT_NAME-$name:/data/." "$target/$name"
+  done
+}
+
 case ${1:-} in
   "") usage >&2 && exit 2 ;;
   help | -h | --help) usage && exit ;;
@@ -167,6 +177,7 @@ case $1 in
     (($# == 1)) || fail "$1 takes no arguments"
     "$1"
     ;;
+  audit) copy_audit "${2:-}" ;;
   renew) with_keys renew ;;
   await) if (($# > 1)); then await "${@:2}"; else await "${containers[@]}"; fi ;;
   *) exec "${compose[@]}" "$@" ;;

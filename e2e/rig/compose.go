@@ -44,11 +44,19 @@ func StartComposeFrom(t testing.TB, countersignd string, settings ...string) *Co
 	c.configure(settings)
 	t.Cleanup(c.remove)
 	c.operator.Run("deploy/compose.sh build static")
-	c.operator.With("COUNTERSIGN_ROOT_PASSWORD="+Password("root"), "COUNTERSIGN_PASSPHRASE=an example passphrase").Run("deploy/compose.sh up")
+	c.operator.With("COUNTERSIGN_ROOT_PASSWORD="+Password("root"), "COUNTERSIGN_PASSPHRASE="+Passphrase).Run("deploy/compose.sh up")
 
 	c.Suite = &Suite{Addr: c.Addrs[0], URL: c.URLs[0], CA: filepath.Join(c.operator.Dir, "deploy/keys/ca.pem")}
 	c.Shell = c.operator.With("COUNTERSIGN_ADDR="+c.Addr, "COUNTERSIGN_URL="+c.URL, "COUNTERSIGN_CA="+c.CA)
 	return c
+}
+
+// For returns the deployment with its failures going to t, which is a subtest.
+func (c *Compose) For(t testing.TB) *Compose {
+	copied, suite := *c, *c.Suite
+	suite.Shell = suite.For(t)
+	copied.Suite, copied.operator = &suite, c.operator.For(t)
+	return &copied
 }
 
 // dockerShell returns a shell that uses the same engine as the test's caller.

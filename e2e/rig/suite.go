@@ -13,6 +13,9 @@ import (
 	"github.com/countersign-io/countersign/internal/etcd"
 )
 
+// Passphrase is the provisioning passphrase of every suite.
+const Passphrase = "an example passphrase"
+
 // Password returns the password that a test's user has, root included.
 func Password(username string) string { return username + "-example-password" }
 
@@ -71,7 +74,7 @@ func StartSeparateFrom(t testing.TB, setUp string) *Suite {
 
 func start(shell Shell, front string, lines map[string]string) *Suite {
 	shell.t.Helper()
-	shell = shell.With("COUNTERSIGN_ROOT_PASSWORD="+Password("root"), "COUNTERSIGN_PASSPHRASE=an example passphrase")
+	shell = shell.With("COUNTERSIGN_ROOT_PASSWORD="+Password("root"), "COUNTERSIGN_PASSPHRASE="+Passphrase)
 	s := &Suite{Processes: map[string]*Process{}, lines: lines}
 	for name, line := range lines {
 		s.Processes[name] = shell.Start(line)

@@ -1,0 +1,57 @@
+//go:build e2e
+
+package compose
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/countersign-io/countersign/e2e/rig"
+)
+
+func containersHoldOnlyWhatTheyNeed(t *testing.T, s site) {
+	users, ports := s.inspect("{{.Config.User}}"), s.inspect(`ports{{range .NetworkSettings.Ports}}{{range .}} {{.HostIp}}{{end}}{{end}}`)
+	mounts, settings := s.inspect(`{{range .Mounts}}{{if eq .Type "bind"}}{{.Source}} {{end}}{{end}}`), s.inspect("{{json .}}")
+	for i, name := range s.Containers() {
+		want, published := "ca.pem cert.pem etcd-ca.pem etcd-cert.pem etcd-key.pem key.pem seal.key", 0
+		switch strings.TrimRight(name, "123") {
+		case "etcd":
+			want = "ca.pem cert.pem key.pem"
+		case "gateway":
+			want, published = "ca.pem cert.pem key.pem", 2
+		case "gatekeeper":
+			published = 1
+		}
+		files := strings.Fields(s.Run("find " + mounts[i] + ` -type f -printf '%f\n'`).Stdout)
+		if got := strings.Join(slices.Sorted(slices.Values(files)), " "); got != want {
+			t.Errorf("%s holds %s, want %s", name, got, want)
+		}
+		if ports[i] != "ports"+strings.Repeat(" 127.0.0.1", published) {
+			t.Errorf("%s publishes %s, want %d on loopback", name, ports[i], published)
+		}
+		if user, _, _ := strings.Cut(users[i], ":"); user == "" || user == "0" {
+			t.Errorf("%s runs as root", name)
+		}
+		if kept := settings[i] + s.Logs(name); strings.Contains(kept, rig.Password("root")) || strings.Contains(kept, rig.Passphrase) {
+			t.Errorf("%s has a secret of the first start in its settings or its log", name)
+		}
+	}
+	s.Try("docker inspect " + s.Container("first-start")).Want(1)
+}
+
+func etcdAdmitsOnlyItsOwnCertificates(_ *testing.T, s site) {
+	get := func(port, pair string) rig.Result {
+		line := `address=$(docker inspect --format '{{range .NetworkSettings.Networks}}{{println .IPAddress}}{{end}}' ` + s.Container("etcd1") + ` | head -1)
+			curl -sS --noproxy '*' --max-time 30 --cacert deploy/keys/etcd-ca.pem --resolve "etcd1:` + port + `:$address" https://etcd1:` + port + "/version"
+		if pair != "" {
+			line += " --cert deploy/keys/" + pair + "cert.pem --key deploy/keys/" + pair + "key.pem"
+		}
+		return s.Try(line + " || echo refused")
+	}
+	get("2379", "gatekeeper/etcd-").Want(0, "etcdserver")
+	get("2379", "").Want(0, "refused")
+	get("2379", "gateway/").Want(0, "refused")
+	get("2380", "").Want(0, "refused")
+	get("2380", "gatekeeper/etcd-").Want(0, "refused")
+}
