@@ -19,6 +19,7 @@ x-etcd: &etcd
 x-etcd-settings: &etcd-settings
   ETCD_DATA_DIR: /data/etcd
   ETCD_LISTEN_CLIENT_URLS: https://0.0.0.0:2379
+  ETCD_LISTEN_CLIENT_HTTP_URLS: https://127.0.0.1:2381 # On one port with HTTP, gRPC is slower and watches can starve.
   ETCD_LISTEN_PEER_URLS: https://0.0.0.0:2380
   ETCD_INITIAL_CLUSTER: etcd1=https://etcd1:2380,etcd2=https://etcd2:2380,etcd3=https://etcd3:2380
   ETCD_CLIENT_CERT_AUTH: "true"

@@ -12,8 +12,8 @@ import (
 
 const (
 	mav = "countersign security multi-admin-verify "
-	// held is the exit status of a command that needs approval.
-	held = 3
+	// Exit statuses of countersign and demo-array.
+	held, denied = 3, 5
 )
 
 // The steps share one deployment, since it takes long to start. Each leaves it healthy.
@@ -39,7 +39,7 @@ func TestDeployment(t *testing.T) {
 		{"RecoveryRunsInAContainer", recoveryRunsInAContainer},
 	} {
 		if !t.Run(step.name, func(t *testing.T) { step.run(t, s.For(t)) }) {
-			return
+			s.WaitHealthy()
 		}
 	}
 }

@@ -43,15 +43,17 @@ func containersHoldOnlyWhatTheyNeed(t *testing.T, s site) {
 func etcdAdmitsOnlyItsOwnCertificates(_ *testing.T, s site) {
 	get := func(port, pair string) rig.Result {
 		line := `address=$(docker inspect --format '{{range .NetworkSettings.Networks}}{{println .IPAddress}}{{end}}' ` + s.Container("etcd1") + ` | head -1)
-			curl -sS --noproxy '*' --max-time 30 --cacert deploy/keys/etcd-ca.pem --resolve "etcd1:` + port + `:$address" https://etcd1:` + port + "/version"
+			curl -sSi --noproxy '*' --max-time 30 --cacert deploy/keys/etcd-ca.pem -H 'content-type: application/grpc' -d '' \
+			--resolve "etcd1:` + port + `:$address" https://etcd1:` + port + "/etcdserverpb.KV/Range"
 		if pair != "" {
 			line += " --cert deploy/keys/" + pair + "cert.pem --key deploy/keys/" + pair + "key.pem"
 		}
 		return s.Try(line + " || echo refused")
 	}
-	get("2379", "gatekeeper/etcd-").Want(0, "etcdserver")
+	get("2379", "gatekeeper/etcd-").Want(0, "grpc-status")
 	get("2379", "").Want(0, "refused")
 	get("2379", "gateway/").Want(0, "refused")
+	get("2380", "etcd-members/etcd2/").Want(0, "404")
 	get("2380", "").Want(0, "refused")
 	get("2380", "gatekeeper/etcd-").Want(0, "refused")
 }

@@ -22,7 +22,7 @@ func storyWithTheCommandLine(t *testing.T, s site) {
 	alice.Run("demo-array volume create -vserver vs0 -volume vol2")
 
 	index := heldAs(t, alice.Try(deleteVolume+"vol1"))
-	alice.Try(mav+"request approve "+index).Want(1, "your own")
+	alice.Try(mav+"request approve "+index).Want(denied, "your own")
 	s.bob.With("COUNTERSIGN_ADDR=" + s.Addrs[1]).Run(mav + "request approve " + index)
 	alice.Try(deleteVolume + "vol2").Want(held)
 	s.Run("test -d array/vs0/vol1")

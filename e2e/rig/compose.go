@@ -120,7 +120,7 @@ func (c *Compose) remove() {
 	t := c.operator.t
 	if t.Failed() {
 		for _, name := range c.Containers() {
-			t.Logf("the end of the log of %s:\n%s", name, c.operator.Try("docker logs --tail 15 "+c.Container(name)+" 2>&1").Stdout)
+			t.Logf("the end of the log of %s:\n%s", name, c.operator.Try("docker logs "+c.Container(name)+" 2>&1 | grep -v flags/flag.go | tail -10").Stdout)
 		}
 	}
 	result := c.operator.With("PROJECT=" + c.project).Try(`set -e
