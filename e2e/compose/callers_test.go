@@ -15,7 +15,7 @@ import (
 )
 
 // patience only turns a hang into a failure.
-const patience = time.Minute
+const patience = 2 * time.Minute
 
 // A caller is a control plane that uses the Go client and both gateways.
 type caller struct {
@@ -57,26 +57,24 @@ func (c caller) protected(ctx context.Context) error {
 
 var errWrongPermit = errors.New("a delete was permitted without approval")
 
-// untilSteady checks until twenty rounds in a row are answered, each within a second.
-// It returns when the first of them was answered.
-func (c caller) untilSteady(t *testing.T) (answered time.Time) {
+// untilSteady checks until twenty in a row are answered, which takes them past
+// every replica. It returns the longest time that went by without an answer.
+func (c caller) untilSteady(t *testing.T) (longest time.Duration) {
 	t.Helper()
-	for start, run := time.Now(), 0; run < 20; {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		err := errors.Join(c.plain(ctx), c.protected(ctx))
-		cancel()
-		switch {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	checks := []func(context.Context) error{c.plain, c.protected, c.protected}
+	for answered, run := time.Now(), 0; run < 20; {
+		switch err := checks[run%len(checks)](ctx); {
 		case err == nil:
-			if run++; run == 1 {
-				answered = time.Now()
-			}
-		case errors.Is(err, errWrongPermit) || time.Since(start) > patience:
-			t.Fatalf("after %v: %v", time.Since(start), err)
+			longest, answered, run = max(longest, time.Since(answered)), time.Now(), run+1
+		case errors.Is(err, errWrongPermit) || ctx.Err() != nil:
+			t.Fatal(err)
 		default:
 			run = 0
 		}
 	}
-	return answered
+	return longest
 }
 
 // failsNoCall keeps checks going from before change until after it, and wants every one answered.

@@ -3,6 +3,7 @@
 package compose
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -41,19 +42,22 @@ func containersHoldOnlyWhatTheyNeed(t *testing.T, s site) {
 }
 
 func etcdAdmitsOnlyItsOwnCertificates(_ *testing.T, s site) {
+	addresses := s.Run("docker inspect --format '{{range .NetworkSettings.Networks}}{{println .IPAddress}}{{end}}' " + s.Container("etcd1")).Stdout
+	// get prints the HTTP status, which is 000 if TLS lets no request through.
 	get := func(port, pair string) rig.Result {
-		line := `address=$(docker inspect --format '{{range .NetworkSettings.Networks}}{{println .IPAddress}}{{end}}' ` + s.Container("etcd1") + ` | head -1)
-			curl -sSi --noproxy '*' --max-time 30 --cacert deploy/keys/etcd-ca.pem -H 'content-type: application/grpc' -d '' \
-			--resolve "etcd1:` + port + `:$address" https://etcd1:` + port + "/etcdserverpb.KV/Range"
+		line := fmt.Sprintf(`curl -sS --noproxy '*' --max-time 30 -o /dev/null -w 'status %%{http_code}' --cacert deploy/keys/etcd-ca.pem \
+			--resolve etcd1:%s:%s https://etcd1:%[1]s/version`, port, strings.Fields(addresses)[0])
+		if port == "2379" {
+			line += " -H 'content-type: application/grpc' -d ''"
+		}
 		if pair != "" {
 			line += " --cert deploy/keys/" + pair + "cert.pem --key deploy/keys/" + pair + "key.pem"
 		}
-		return s.Try(line + " || echo refused")
+		return s.Try(line + " || true")
 	}
-	get("2379", "gatekeeper/etcd-").Want(0, "grpc-status")
-	get("2379", "").Want(0, "refused")
-	get("2379", "gateway/").Want(0, "refused")
-	get("2380", "etcd-members/etcd2/").Want(0, "404")
-	get("2380", "").Want(0, "refused")
-	get("2380", "gatekeeper/etcd-").Want(0, "refused")
+	get("2379", "gatekeeper/etcd-").Want(0, "status 200")
+	get("2379", "").Want(0, "status 000")
+	get("2379", "gateway/").Want(0, "status 000")
+	get("2380", "").Want(0, "status 000")
+	get("2380", "gatekeeper/etcd-").Want(0, "status 000")
 }

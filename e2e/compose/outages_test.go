@@ -27,9 +27,10 @@ func anyOneContainerCanBeLost(t *testing.T, s site) {
 			name := pick()
 			c.untilSteady(t)
 			fault(name)
-			lost := time.Now()
-			outage := c.untilSteady(t).Sub(lost)
-			mend(name)
+			outage := func() time.Duration {
+				defer mend(name)
+				return c.untilSteady(t)
+			}()
 			s.WaitHealthy(name)
 			t.Logf("%s: answered again after %s", what, seconds(outage))
 			if outage <= 5*time.Second {
@@ -107,8 +108,7 @@ func withoutAQuorumChecksAreUnavailable(t *testing.T, s site) {
 	s.Try("docker exec " + s.Container("gatekeeper1") + " /countersignd health").Want(1, "not ready")
 
 	s.Start("etcd1")
-	back := time.Now()
-	t.Logf("answered again %s after a second member was started", seconds(c.untilSteady(t).Sub(back)))
+	t.Logf("answered again %s after a second member was started", seconds(c.untilSteady(t)))
 	s.Start("etcd2")
 	s.WaitHealthy()
 }
