@@ -2,16 +2,18 @@
 // an image without etcdctl needs. Both talk to the member in the same container:
 //
 //	etcd health    print "leader" or "follower", or fail without a quorum
-//	etcd reclaim   give the space of deleted keys back, and accept writes again
+//	etcd reclaim   drop the history, shrink the file, and accept writes again
 package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"time"
 
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/etcdmain"
 
@@ -71,6 +73,10 @@ func reclaim(ctx context.Context, client *clientv3.Client) error {
 	before, err := client.Status(ctx, endpoint)
 	if err != nil {
 		return err
+	}
+	_, err = client.Compact(ctx, before.Header.Revision, clientv3.WithCompactPhysical())
+	if err != nil && !errors.Is(err, rpctypes.ErrCompacted) {
+		return fmt.Errorf("compact: %w", err)
 	}
 	if _, err := client.Defragment(ctx, endpoint); err != nil {
 		return fmt.Errorf("defragment: %w", err)
