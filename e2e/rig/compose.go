@@ -108,9 +108,14 @@ func (c *Compose) configure(settings []string) {
 	c.operator.WithInput(strings.Join(slices.Concat(lines, settings), "\n") + "\n").Run("cat >deploy/.env")
 
 	// Docker would ask the host's name server for a container that is down.
+	changes := "dns: [127.0.0.1]"
+	// With this driver all containers together get the processor share of one process, and starve on a busy machine.
+	if c.operator.Run("docker info --format '{{.CgroupDriver}} {{.CgroupVersion}}'").Stdout == "cgroupfs 1\n" {
+		changes += ", cgroup_parent: /"
+	}
 	override := "services:\n"
 	for _, name := range c.Containers() {
-		override += fmt.Sprintf("  %s: {dns: [127.0.0.1]}\n", name)
+		override += fmt.Sprintf("  %s: {%s}\n", name, changes)
 	}
 	c.operator.WithInput(override).Run("cat >deploy/docker-compose.override.yml")
 }
