@@ -19,6 +19,7 @@ import (
 	"github.com/countersign-io/countersign/gen"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/services/gateway/console"
+	"github.com/countersign-io/countersign/services/gateway/storagegrid"
 )
 
 // MaxRequestBytes is the size of the largest request that a public caller may send.
@@ -82,6 +83,11 @@ func New(config Config) (*Gateway, error) {
 		return nil, err
 	}
 	pages.Route(g.mux)
+	grid, err := storagegrid.New(storagegrid.Config{Methods: g.methods, Connect: g.connect, Download: serveDownload})
+	if err != nil {
+		return nil, err
+	}
+	grid.Route(g.mux)
 	g.mux.HandleFunc("GET /healthz", g.serveHealth)
 	g.mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(w, http.StatusOK, gen.OpenAPI)

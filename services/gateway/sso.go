@@ -4,19 +4,18 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/services/gateway/browser"
+	"github.com/countersign-io/countersign/services/gateway/storagegrid"
 )
 
 // The routes that the identity provider uses. Identity publishes them in each node's metadata.
@@ -59,10 +58,13 @@ func (g *Gateway) carry(handle ssoHandler) http.Handler {
 		if err == nil {
 			return
 		}
-		if err = g.explain(api.Method{Service: api.Identity, Path: r.Pattern}, err); wantsJSON(r) {
-			writeError(w, err)
-		} else {
+		switch err = g.explain(api.Method{Service: api.Identity, Path: r.Pattern}, err); {
+		case !wantsJSON(r):
 			writeErrorPage(w, reason.From(err))
+		case r.URL.Path == samlResponsePath:
+			storagegrid.WriteError(w, r, err)
+		default:
+			writeError(w, err)
 		}
 	})
 }
@@ -150,14 +152,8 @@ func (g *Gateway) finishSignOn(ctx context.Context, w http.ResponseWriter, r *ht
 		follow(w, next)
 		return nil
 	}
-	// This is StorageGRID's envelope, which its scripts expect.
-	body, err := json.Marshal(map[string]string{
-		"responseTime": time.Now().UTC().Format("2006-01-02T15:04:05.000Z"), "status": "success", "apiVersion": "4.0", "data": next.GetToken(),
-	})
-	if err == nil {
-		writeJSON(w, http.StatusOK, body)
-	}
-	return err
+	storagegrid.WriteData(w, r, http.StatusOK, next.GetToken())
+	return nil
 }
 
 // signOut keeps the cookie if identity cannot be reached, so that the session can still be ended later.
