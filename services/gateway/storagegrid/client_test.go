@@ -104,7 +104,7 @@ func (a answer) refused(status int, why reason.Reason) answer {
 }
 
 // has fails the test unless the data has each member of a JSON object.
-func (a answer) has(members string) answer {
+func (a answer) has(members string) {
 	a.t.Helper()
 	got := dataOf[map[string]any](a)
 	var want map[string]any
@@ -114,7 +114,6 @@ func (a answer) has(members string) answer {
 			a.t.Errorf("want %s to be %v in %s", key, value, a.Data)
 		}
 	}
-	return a
 }
 
 func (a answer) id() string {

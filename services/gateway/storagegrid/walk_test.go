@@ -69,7 +69,7 @@ func asRoot(t *testing.T, s *harness.Suite, target, body string) {
 // walk returns every route, with the passphrase's change and the sign-out after the routes that they would spoil.
 func walk() []string {
 	all := append(storagegrid.Routes(), "PUT /grid/identity-source?test=True")
-	path := func(route string) string { return route[strings.Index(route, " "):] + route }
+	path := func(route string) string { return strings.Fields(route)[1] + " " + route }
 	slices.SortFunc(all, func(a, b string) int { return strings.Compare(path(b), path(a)) })
 	return all
 }
