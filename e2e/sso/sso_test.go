@@ -47,6 +47,7 @@ func TestSingleSignOn(t *testing.T) {
 		"TakesOnlyAUsersVeryName":                  takesOnlyAUsersVeryName,
 		"LetsNoKeySignIn":                          letsNoKeySignIn,
 		"KeepsNodesApartButSignsOutOfAll":          keepsNodesApartButSignsOutOfAll,
+		"ServesStorageGRIDScripts":                 servesStorageGRIDScripts,
 		"KeepsTenantsApart":                        keepsTenantsApart,
 		"SignsOnKnownUsersWhileTheDirectoryIsDown": signsOnKnownUsersWhileTheDirectoryIsDown,
 	} {
