@@ -29,7 +29,7 @@ func keepsNodesApartButSignsOutOfAll(t *testing.T, samba rig.Directory) {
 	there.Submit(form)
 
 	atFirst, atSecond := first.signOn(here, "0"), second.session(there, "0", "alice")
-	out := first.signOut(b, "0")
+	out := first.signOut(here, "0")
 	first.send(here, http.MethodPost, out.Action, out.Fields)
 	wantEnded(atFirst)
 	wantEnded(atSecond)
