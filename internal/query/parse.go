@@ -21,8 +21,8 @@ const MaxLength = 4096
 //	item        = [ "!" ] ( "-" | operand [ ".." operand ] | ( "<" | "<=" | ">" | ">=" ) operand )
 //	operand     = word | quoted
 func Parse(source string) (Query, error) {
-	if len(source) > utf8.UTFMax*MaxLength || utf8.RuneCountInString(source) > MaxLength {
-		return Query{}, &Error{Position: MaxLength + 1, Message: "a query can have at most 4,096 characters; shorten it with *"}
+	if tooLong(source) {
+		return Query{}, errTooLong
 	}
 	p := parser{rest: source, position: 1}
 	var q Query
@@ -36,9 +36,33 @@ func Parse(source string) (Query, error) {
 	return q, nil
 }
 
+// ParseExpression reads the query of one field whose expression stands alone,
+// as in a URL. No field can follow, so a word may hold spaces and start with a dash.
+func ParseExpression(field, source string) (Query, error) {
+	if tooLong(source) {
+		return Query{}, errTooLong
+	}
+	p := parser{rest: source, position: 1, alone: true}
+	t, err := p.expression(term{field: FieldName(field), position: 1})
+	if err != nil {
+		return Query{}, err
+	}
+	if p.rest != "" {
+		return Query{}, p.errorf("unexpected %s after a quoted value; put the whole value in the quotes", p.next())
+	}
+	return Query{terms: []term{t}}, nil
+}
+
+var errTooLong = &Error{Position: MaxLength + 1, Message: "a query can have at most 4,096 characters; shorten it with *"}
+
+func tooLong(source string) bool {
+	return len(source) > utf8.UTFMax*MaxLength || utf8.RuneCountInString(source) > MaxLength
+}
+
 type parser struct {
 	rest     string
-	position int // of the start of rest
+	position int  // of the start of rest
+	alone    bool // the input is one expression
 }
 
 func (p *parser) term() (term, error) {
@@ -47,6 +71,10 @@ func (p *parser) term() (term, error) {
 	if t.field, err = p.field(); err != nil {
 		return term{}, err
 	}
+	return p.expression(t)
+}
+
+func (p *parser) expression(t term) (term, error) {
 	var items []item
 	for {
 		it, err := p.item()
@@ -140,10 +168,13 @@ func (p *parser) operand() (operand string, quoted bool, err error) {
 		return "", false, p.errorf("unexpected %s; leave it out, or put the value in double quotes", p.next())
 	}
 	length := wordLength(p.rest)
+	if p.alone {
+		length = phraseLength(p.rest)
+	}
 	switch word := text.Plain(p.rest[:length]); {
 	case word == "":
 		return "", false, p.errorf(`expected a value; write * for any value, or "" for empty text`)
-	case looksLikeField(word):
+	case !p.alone && looksLikeField(word):
 		return "", false, p.errorf("expected a value before %s; if that is the value, put it in double quotes", text.Excerpt(word))
 	case text.Escape(word) != word:
 		return "", false, p.errorf("%s holds an invisible character; type it again, or put it in double quotes", text.Excerpt(word))
@@ -201,6 +232,19 @@ func wordLength(s string) int {
 		}
 	}
 	return len(s)
+}
+
+// phraseLength is wordLength for an operand that may have spaces inside.
+func phraseLength(s string) int {
+	length := wordLength(s)
+	for {
+		rest := strings.TrimLeft(s[length:], " ")
+		word := wordLength(rest)
+		if word == 0 {
+			return length
+		}
+		length = len(s) - len(rest) + word
+	}
 }
 
 // looksLikeField tells -volume from -5 and from a lone dash.
