@@ -22,6 +22,8 @@ func unguardedRPCs() map[string]string {
 		"security login browser remember":                      "it takes the caller's own code, and its token signs nobody in",
 		"/countersign.identity.v1.SessionService/TouchSession": "it changes only the caller's own live session",
 
+		"/countersign.identity.v1.SessionService/ReleaseSession": "it ends only the caller's own transient session",
+
 		"security passphrase modify": "it takes the present passphrase, and the new one opens nothing without a host or an approved download",
 		"security saml-sp test":      "it opens no session, and enabling what was tested needs approval",
 

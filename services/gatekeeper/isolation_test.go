@@ -39,7 +39,7 @@ func TestTenantNeitherSeesNorChangesWhatIsNotItsOwn(t *testing.T) {
 	w.root = w.settle()
 	for _, m := range methods {
 		// Sign-ins and agents use no session, so being a tenant's root adds nothing to them.
-		if sessionless := m.Open && m.Service == api.Identity && m.Descriptor.Name() != "TouchSession"; !sessionless {
+		if sessionless := m.Open && m.Service == api.Identity && m.Descriptor.Name() != "TouchSession" && m.Descriptor.Name() != "ReleaseSession"; !sessionless {
 			w.probe(m)
 		}
 	}

@@ -23,7 +23,7 @@ import (
 
 const (
 	sessionLifetime = 16 * time.Hour
-	// maxSessions is how many live sessions a user keeps.
+	// maxSessions is how many live sessions a user keeps, and how many transient ones besides.
 	maxSessions = 1000
 	// maxEvictions leaves a sign-in room for its own writes.
 	maxEvictions = store.MaxWrites / 2
@@ -41,6 +41,8 @@ type arrival struct {
 	browser bool
 	// browserID is the browser that the same transaction remembers, if any.
 	browserID string
+	// transient means that the session is for one call.
+	transient bool
 }
 
 // openSession is where every way of signing in ends. The caller has, in the
@@ -61,14 +63,22 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arriva
 	if how.browser {
 		session.IdleExpireTime = timestamppb.New(now.Add(v.IdleTimeout()))
 	}
-	for _, old := range surplus(v, u, now) {
+	if how.transient {
+		session.Transient, session.ExpireTime = true, timestamppb.New(now.Add(transientLifetime))
+	}
+	for _, old := range surplus(v, session, now) {
 		policy.Sessions.Delete(tx, old)
 	}
 	policy.Sessions.Put(tx, session.GetId(), session)
-	policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), true, now))
+	if countsAsSuccess(v, session, now) {
+		policy.Histories.Put(tx, u.GetId(), v.WithAttempt(u.GetId(), true, now))
+	}
 	event := signInEvent(v, u.GetTenantId(), u, how.address)
 	event.Outcome, event.Reason = decisionv1.Outcome_OUTCOME_PERMIT, reason.Permitted.Name
 	event.Message = "opened session " + session.GetId()
+	if how.transient {
+		event.Message += " for one call"
+	}
 	if how.key != nil {
 		event.Message += " with the key " + how.key.GetFingerprint()
 	}
@@ -87,11 +97,11 @@ func (s *Service) openSession(tx *store.Tx, u *identityv1.UserRecord, how arriva
 	}, nil
 }
 
-// surplus returns the IDs of u's oldest sessions, as many as must end to make room for one more.
-func surplus(v policy.View, u *identityv1.UserRecord, now time.Time) []string {
+// surplus returns the IDs of the user's oldest sessions of next's kind, as many as must end to make room for it.
+func surplus(v policy.View, next *identityv1.SessionRecord, now time.Time) []string {
 	var live []string
-	for _, session := range policy.Sessions.Having(v.Snapshot, u.GetId()) {
-		if v.SessionUser(session, now) != nil {
+	for _, session := range policy.Sessions.Having(v.Snapshot, next.GetUserId()) {
+		if session.GetTransient() == next.GetTransient() && v.SessionUser(session, now) != nil {
 			live = append(live, session.GetId())
 		}
 	}

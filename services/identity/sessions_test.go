@@ -53,6 +53,8 @@ func TestTheOldestSessionMakesRoomAndEndedOnesArePurged(t *testing.T) {
 	if n := listSessions(t, second).GetTotalSize(); n != 1000 {
 		t.Errorf("root has %d sessions", n)
 	}
+	transientRoot(t, s)
+	must(t, whoAmI(t, second)) // It is now the oldest, and a transient session does not displace it.
 
 	must(t, setPassword(t, second, "", harness.RootPassword, "another-password"))
 	s.Restart() // A replica purges as soon as it leads.

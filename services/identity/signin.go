@@ -211,7 +211,7 @@ func (s *Service) conclude(ctx context.Context, c claim, r *identityv1.CreateSes
 			return nil
 		}
 		failures.Delete(tx, c.failuresID)
-		how := arrival{address: c.address, node: c.node, key: found.key, bypassID: c.bypassID, browser: r.GetBrowser()}
+		how := arrival{address: c.address, node: c.node, key: found.key, bypassID: c.bypassID, browser: r.GetBrowser(), transient: r.GetTransient()}
 		if response, refusal = s.openWithCode(ctx, tx, u, how, r); reason.WrongCode.Is(refusal) {
 			return nil
 		}

@@ -591,6 +591,8 @@ type SessionRecord struct {
 	PublicKeyId string `protobuf:"bytes,9,opt,name=public_key_id,json=publicKeyId,proto3" json:"public_key_id,omitempty"`
 	// When a browser's session ends unless it is touched.
 	IdleExpireTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=idle_expire_time,json=idleExpireTime,proto3" json:"idle_expire_time,omitempty"`
+	// It was opened for one call.
+	Transient bool `protobuf:"varint,11,opt,name=transient,proto3" json:"transient,omitempty"`
 	// The token is kept in a browser's cookie.
 	Browser bool `protobuf:"varint,30,opt,name=browser,proto3" json:"browser,omitempty"`
 	// The gateway node at which the user signed in, if any.
@@ -703,6 +705,13 @@ func (x *SessionRecord) GetIdleExpireTime() *timestamppb.Timestamp {
 		return x.IdleExpireTime
 	}
 	return nil
+}
+
+func (x *SessionRecord) GetTransient() bool {
+	if x != nil {
+		return x.Transient
+	}
+	return false
 }
 
 func (x *SessionRecord) GetBrowser() bool {
@@ -1389,7 +1398,7 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\tfederated\x18\b \x01(\bR\tfederated\x12\x1b\n" +
 	"\tsource_id\x18\t \x01(\tR\bsourceId\x12!\n" +
 	"\fdirectory_id\x18\n" +
-	" \x01(\tR\vdirectoryId\"\xdf\x04\n" +
+	" \x01(\tR\vdirectoryId\"\xfd\x04\n" +
 	"\rSessionRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1d\n" +
 	"\n" +
@@ -1407,7 +1416,8 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"browser_id\x18\b \x01(\tR\tbrowserId\x12\"\n" +
 	"\rpublic_key_id\x18\t \x01(\tR\vpublicKeyId\x12D\n" +
 	"\x10idle_expire_time\x18\n" +
-	" \x01(\v2\x1a.google.protobuf.TimestampR\x0eidleExpireTime\x12\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\x0eidleExpireTime\x12\x1c\n" +
+	"\ttransient\x18\v \x01(\bR\ttransient\x12\x18\n" +
 	"\abrowser\x18\x1e \x01(\bR\abrowser\x12\x12\n" +
 	"\x04node\x18\x1f \x01(\tR\x04node\x12S\n" +
 	"\x10provider_session\x18  \x01(\v2(.countersign.identity.v1.ProviderSessionR\x0fproviderSession\x12)\n" +

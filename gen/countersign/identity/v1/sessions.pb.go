@@ -156,8 +156,11 @@ type CreateSessionRequest struct {
 	RememberBrowser bool `protobuf:"varint,7,opt,name=remember_browser,json=rememberBrowser,proto3" json:"remember_browser,omitempty"`
 	// What to know that browser by.
 	BrowserDescription string `protobuf:"bytes,8,opt,name=browser_description,json=browserDescription,proto3" json:"browser_description,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// For a program that sends the password with every call. The session lasts two minutes or until ReleaseSession,
+	// displaces no ordinary one, and counts in the authentication history only as a day's first success.
+	Transient     bool `protobuf:"varint,9,opt,name=transient,proto3" json:"transient,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CreateSessionRequest) Reset() {
@@ -244,6 +247,13 @@ func (x *CreateSessionRequest) GetBrowserDescription() string {
 		return x.BrowserDescription
 	}
 	return ""
+}
+
+func (x *CreateSessionRequest) GetTransient() bool {
+	if x != nil {
+		return x.Transient
+	}
+	return false
 }
 
 // Signatures of the lines NONCE, TENANT and USERNAME, each as it is sent and ended by a line feed.
@@ -503,6 +513,43 @@ func (*SignOutRequest) Descriptor() ([]byte, []int) {
 	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{6}
 }
 
+// Asks to end the caller's transient session.
+type ReleaseSessionRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReleaseSessionRequest) Reset() {
+	*x = ReleaseSessionRequest{}
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReleaseSessionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReleaseSessionRequest) ProtoMessage() {}
+
+func (x *ReleaseSessionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReleaseSessionRequest.ProtoReflect.Descriptor instead.
+func (*ReleaseSessionRequest) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{7}
+}
+
 // Asks about the caller.
 type WhoAmIRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -512,7 +559,7 @@ type WhoAmIRequest struct {
 
 func (x *WhoAmIRequest) Reset() {
 	*x = WhoAmIRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -524,7 +571,7 @@ func (x *WhoAmIRequest) String() string {
 func (*WhoAmIRequest) ProtoMessage() {}
 
 func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[7]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -537,7 +584,7 @@ func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIRequest.ProtoReflect.Descriptor instead.
 func (*WhoAmIRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{7}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{8}
 }
 
 // The caller.
@@ -557,7 +604,7 @@ type WhoAmIResponse struct {
 
 func (x *WhoAmIResponse) Reset() {
 	*x = WhoAmIResponse{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -569,7 +616,7 @@ func (x *WhoAmIResponse) String() string {
 func (*WhoAmIResponse) ProtoMessage() {}
 
 func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[8]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -582,7 +629,7 @@ func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WhoAmIResponse.ProtoReflect.Descriptor instead.
 func (*WhoAmIResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{8}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *WhoAmIResponse) GetUser() *User {
@@ -628,7 +675,7 @@ type ListSessionsRequest struct {
 
 func (x *ListSessionsRequest) Reset() {
 	*x = ListSessionsRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -640,7 +687,7 @@ func (x *ListSessionsRequest) String() string {
 func (*ListSessionsRequest) ProtoMessage() {}
 
 func (x *ListSessionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[9]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -653,7 +700,7 @@ func (x *ListSessionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSessionsRequest.ProtoReflect.Descriptor instead.
 func (*ListSessionsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{9}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListSessionsRequest) GetPageSize() int32 {
@@ -692,7 +739,7 @@ type ListSessionsResponse struct {
 
 func (x *ListSessionsResponse) Reset() {
 	*x = ListSessionsResponse{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -704,7 +751,7 @@ func (x *ListSessionsResponse) String() string {
 func (*ListSessionsResponse) ProtoMessage() {}
 
 func (x *ListSessionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[10]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -717,7 +764,7 @@ func (x *ListSessionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSessionsResponse.ProtoReflect.Descriptor instead.
 func (*ListSessionsResponse) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{10}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListSessionsResponse) GetSessions() []*Session {
@@ -752,7 +799,7 @@ type DeleteSessionRequest struct {
 
 func (x *DeleteSessionRequest) Reset() {
 	*x = DeleteSessionRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -764,7 +811,7 @@ func (x *DeleteSessionRequest) String() string {
 func (*DeleteSessionRequest) ProtoMessage() {}
 
 func (x *DeleteSessionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[11]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -777,7 +824,7 @@ func (x *DeleteSessionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSessionRequest.ProtoReflect.Descriptor instead.
 func (*DeleteSessionRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{11}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeleteSessionRequest) GetId() string {
@@ -798,7 +845,7 @@ type TouchSessionRequest struct {
 
 func (x *TouchSessionRequest) Reset() {
 	*x = TouchSessionRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -810,7 +857,7 @@ func (x *TouchSessionRequest) String() string {
 func (*TouchSessionRequest) ProtoMessage() {}
 
 func (x *TouchSessionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[12]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -823,7 +870,7 @@ func (x *TouchSessionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TouchSessionRequest.ProtoReflect.Descriptor instead.
 func (*TouchSessionRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{12}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *TouchSessionRequest) GetBrowserToken() string {
@@ -844,7 +891,7 @@ type SessionSettings struct {
 
 func (x *SessionSettings) Reset() {
 	*x = SessionSettings{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -856,7 +903,7 @@ func (x *SessionSettings) String() string {
 func (*SessionSettings) ProtoMessage() {}
 
 func (x *SessionSettings) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[13]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -869,7 +916,7 @@ func (x *SessionSettings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SessionSettings.ProtoReflect.Descriptor instead.
 func (*SessionSettings) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{13}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SessionSettings) GetIdleTimeout() *durationpb.Duration {
@@ -888,7 +935,7 @@ type GetSessionSettingsRequest struct {
 
 func (x *GetSessionSettingsRequest) Reset() {
 	*x = GetSessionSettingsRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +947,7 @@ func (x *GetSessionSettingsRequest) String() string {
 func (*GetSessionSettingsRequest) ProtoMessage() {}
 
 func (x *GetSessionSettingsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[14]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +960,7 @@ func (x *GetSessionSettingsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSessionSettingsRequest.ProtoReflect.Descriptor instead.
 func (*GetSessionSettingsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{14}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{15}
 }
 
 // A change to the settings of sessions.
@@ -929,7 +976,7 @@ type UpdateSessionSettingsRequest struct {
 
 func (x *UpdateSessionSettingsRequest) Reset() {
 	*x = UpdateSessionSettingsRequest{}
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -941,7 +988,7 @@ func (x *UpdateSessionSettingsRequest) String() string {
 func (*UpdateSessionSettingsRequest) ProtoMessage() {}
 
 func (x *UpdateSessionSettingsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[15]
+	mi := &file_countersign_identity_v1_sessions_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -954,7 +1001,7 @@ func (x *UpdateSessionSettingsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateSessionSettingsRequest.ProtoReflect.Descriptor instead.
 func (*UpdateSessionSettingsRequest) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{15}
+	return file_countersign_identity_v1_sessions_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *UpdateSessionSettingsRequest) GetSettings() *SessionSettings {
@@ -991,7 +1038,7 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\acurrent\x18\x06 \x01(\bB\n" +
 	"\xe2A\x01\x03\xaa\x9f\x19\x028\x01R\acurrent\x12+\n" +
 	"\x0etrusted_device\x18\a \x01(\bB\x04\xe2A\x01\x03R\rtrustedDevice\x12J\n" +
-	"\x10idle_expire_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\x0eidleExpireTime\"\x85\x03\n" +
+	"\x10idle_expire_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\x0eidleExpireTime\"\xa3\x03\n" +
 	"\x14CreateSessionRequest\x12'\n" +
 	"\busername\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\xac\x02R\busername\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x125\n" +
@@ -1000,7 +1047,8 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\abrowser\x18\x05 \x01(\bR\abrowser\x12!\n" +
 	"\x04code\x18\x06 \x01(\tB\r\xbaH\x04r\x02\x18@\xaa\x9f\x19\x02\b\x01R\x04code\x12)\n" +
 	"\x10remember_browser\x18\a \x01(\bR\x0frememberBrowser\x129\n" +
-	"\x13browser_description\x18\b \x01(\tB\b\xbaH\x05r\x03\x18\x80\x02R\x12browserDescription\"f\n" +
+	"\x13browser_description\x18\b \x01(\tB\b\xbaH\x05r\x03\x18\x80\x02R\x12browserDescription\x12\x1c\n" +
+	"\ttransient\x18\t \x01(\bR\ttransient\"f\n" +
 	"\bKeyProof\x12!\n" +
 	"\x05nonce\x18\x01 \x01(\tB\v\xbaH\b\xc8\x01\x01r\x03\x18\x80\x02R\x05nonce\x127\n" +
 	"\n" +
@@ -1017,7 +1065,8 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\rbrowser_token\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\fbrowserToken\x12\x1d\n" +
 	"\n" +
 	"account_id\x18\x04 \x01(\tR\taccountId\"\x10\n" +
-	"\x0eSignOutRequest\"\x0f\n" +
+	"\x0eSignOutRequest\"\x17\n" +
+	"\x15ReleaseSessionRequest\"\x0f\n" +
 	"\rWhoAmIRequest\"\xc5\x01\n" +
 	"\x0eWhoAmIResponse\x121\n" +
 	"\x04user\x18\x01 \x01(\v2\x1d.countersign.identity.v1.UserR\x04user\x12:\n" +
@@ -1047,12 +1096,13 @@ const file_countersign_identity_v1_sessions_proto_rawDesc = "" +
 	"\x1cUpdateSessionSettingsRequest\x12L\n" +
 	"\bsettings\x18\x01 \x01(\v2(.countersign.identity.v1.SessionSettingsB\x06\xbaH\x03\xc8\x01\x01R\bsettings\x12;\n" +
 	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
-	"updateMask2\xef\f\n" +
+	"updateMask2\xd8\x0e\n" +
 	"\x0eSessionService\x12\xd6\x01\n" +
 	"\rCreateSession\x12-.countersign.identity.v1.CreateSessionRequest\x1a..countersign.identity.v1.CreateSessionResponse\"f\xb2\x9f\x19KA password or a signature is the credential, and attempts are rate-limited.\x82\xd3\xe4\x93\x02\x11:\x01*\"\f/v1/sessions\x12\xc0\x01\n" +
 	"\vCreateNonce\x12+.countersign.identity.v1.CreateNonceRequest\x1a,.countersign.identity.v1.CreateNonceResponse\"V\xb2\x9f\x19/It takes no name, and reads and stores nothing.\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/sessions:createNonce\x12}\n" +
 	"\aSignOut\x12'.countersign.identity.v1.SignOutRequest\x1a\x16.google.protobuf.Empty\"1\xaa\x9f\x19\x0e\n" +
-	"\x06logout \x01(\x010\x01\x82\xd3\xe4\x93\x02\x19:\x01*\"\x14/v1/sessions:signOut\x12\x91\x01\n" +
+	"\x06logout \x01(\x010\x01\x82\xd3\xe4\x93\x02\x19:\x01*\"\x14/v1/sessions:signOut\x12\xe6\x01\n" +
+	"\x0eReleaseSession\x12..countersign.identity.v1.ReleaseSessionRequest\x1a\x16.google.protobuf.Empty\"\x8b\x01\xb2\x9f\x19hIt takes a transient session's token and ends only that session, which no rule on logout may keep alive.\x82\xd3\xe4\x93\x02\x19:\x01*\"\x14/v1/sessions:release\x12\x91\x01\n" +
 	"\x06WhoAmI\x12&.countersign.identity.v1.WhoAmIRequest\x1a'.countersign.identity.v1.WhoAmIResponse\"6\xaa\x9f\x19 \n" +
 	"\x15security login whoami\x12\x03any\x18\x01 \x01\x82\xd3\xe4\x93\x02\f\x12\n" +
 	"/v1/whoami\x12\xe5\x01\n" +
@@ -1079,7 +1129,7 @@ func file_countersign_identity_v1_sessions_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_sessions_proto_rawDescData
 }
 
-var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_countersign_identity_v1_sessions_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_countersign_identity_v1_sessions_proto_goTypes = []any{
 	(*Session)(nil),                      // 0: countersign.identity.v1.Session
 	(*CreateSessionRequest)(nil),         // 1: countersign.identity.v1.CreateSessionRequest
@@ -1088,54 +1138,57 @@ var file_countersign_identity_v1_sessions_proto_goTypes = []any{
 	(*CreateNonceResponse)(nil),          // 4: countersign.identity.v1.CreateNonceResponse
 	(*CreateSessionResponse)(nil),        // 5: countersign.identity.v1.CreateSessionResponse
 	(*SignOutRequest)(nil),               // 6: countersign.identity.v1.SignOutRequest
-	(*WhoAmIRequest)(nil),                // 7: countersign.identity.v1.WhoAmIRequest
-	(*WhoAmIResponse)(nil),               // 8: countersign.identity.v1.WhoAmIResponse
-	(*ListSessionsRequest)(nil),          // 9: countersign.identity.v1.ListSessionsRequest
-	(*ListSessionsResponse)(nil),         // 10: countersign.identity.v1.ListSessionsResponse
-	(*DeleteSessionRequest)(nil),         // 11: countersign.identity.v1.DeleteSessionRequest
-	(*TouchSessionRequest)(nil),          // 12: countersign.identity.v1.TouchSessionRequest
-	(*SessionSettings)(nil),              // 13: countersign.identity.v1.SessionSettings
-	(*GetSessionSettingsRequest)(nil),    // 14: countersign.identity.v1.GetSessionSettingsRequest
-	(*UpdateSessionSettingsRequest)(nil), // 15: countersign.identity.v1.UpdateSessionSettingsRequest
-	(*timestamppb.Timestamp)(nil),        // 16: google.protobuf.Timestamp
-	(*User)(nil),                         // 17: countersign.identity.v1.User
-	(*durationpb.Duration)(nil),          // 18: google.protobuf.Duration
-	(*fieldmaskpb.FieldMask)(nil),        // 19: google.protobuf.FieldMask
-	(*emptypb.Empty)(nil),                // 20: google.protobuf.Empty
+	(*ReleaseSessionRequest)(nil),        // 7: countersign.identity.v1.ReleaseSessionRequest
+	(*WhoAmIRequest)(nil),                // 8: countersign.identity.v1.WhoAmIRequest
+	(*WhoAmIResponse)(nil),               // 9: countersign.identity.v1.WhoAmIResponse
+	(*ListSessionsRequest)(nil),          // 10: countersign.identity.v1.ListSessionsRequest
+	(*ListSessionsResponse)(nil),         // 11: countersign.identity.v1.ListSessionsResponse
+	(*DeleteSessionRequest)(nil),         // 12: countersign.identity.v1.DeleteSessionRequest
+	(*TouchSessionRequest)(nil),          // 13: countersign.identity.v1.TouchSessionRequest
+	(*SessionSettings)(nil),              // 14: countersign.identity.v1.SessionSettings
+	(*GetSessionSettingsRequest)(nil),    // 15: countersign.identity.v1.GetSessionSettingsRequest
+	(*UpdateSessionSettingsRequest)(nil), // 16: countersign.identity.v1.UpdateSessionSettingsRequest
+	(*timestamppb.Timestamp)(nil),        // 17: google.protobuf.Timestamp
+	(*User)(nil),                         // 18: countersign.identity.v1.User
+	(*durationpb.Duration)(nil),          // 19: google.protobuf.Duration
+	(*fieldmaskpb.FieldMask)(nil),        // 20: google.protobuf.FieldMask
+	(*emptypb.Empty)(nil),                // 21: google.protobuf.Empty
 }
 var file_countersign_identity_v1_sessions_proto_depIdxs = []int32{
-	16, // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	16, // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
-	16, // 2: countersign.identity.v1.Session.idle_expire_time:type_name -> google.protobuf.Timestamp
+	17, // 0: countersign.identity.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	17, // 1: countersign.identity.v1.Session.expire_time:type_name -> google.protobuf.Timestamp
+	17, // 2: countersign.identity.v1.Session.idle_expire_time:type_name -> google.protobuf.Timestamp
 	2,  // 3: countersign.identity.v1.CreateSessionRequest.key_proof:type_name -> countersign.identity.v1.KeyProof
-	16, // 4: countersign.identity.v1.CreateNonceResponse.expire_time:type_name -> google.protobuf.Timestamp
+	17, // 4: countersign.identity.v1.CreateNonceResponse.expire_time:type_name -> google.protobuf.Timestamp
 	0,  // 5: countersign.identity.v1.CreateSessionResponse.session:type_name -> countersign.identity.v1.Session
-	17, // 6: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
+	18, // 6: countersign.identity.v1.WhoAmIResponse.user:type_name -> countersign.identity.v1.User
 	0,  // 7: countersign.identity.v1.WhoAmIResponse.session:type_name -> countersign.identity.v1.Session
 	0,  // 8: countersign.identity.v1.ListSessionsResponse.sessions:type_name -> countersign.identity.v1.Session
-	18, // 9: countersign.identity.v1.SessionSettings.idle_timeout:type_name -> google.protobuf.Duration
-	13, // 10: countersign.identity.v1.UpdateSessionSettingsRequest.settings:type_name -> countersign.identity.v1.SessionSettings
-	19, // 11: countersign.identity.v1.UpdateSessionSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
+	19, // 9: countersign.identity.v1.SessionSettings.idle_timeout:type_name -> google.protobuf.Duration
+	14, // 10: countersign.identity.v1.UpdateSessionSettingsRequest.settings:type_name -> countersign.identity.v1.SessionSettings
+	20, // 11: countersign.identity.v1.UpdateSessionSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
 	1,  // 12: countersign.identity.v1.SessionService.CreateSession:input_type -> countersign.identity.v1.CreateSessionRequest
 	3,  // 13: countersign.identity.v1.SessionService.CreateNonce:input_type -> countersign.identity.v1.CreateNonceRequest
 	6,  // 14: countersign.identity.v1.SessionService.SignOut:input_type -> countersign.identity.v1.SignOutRequest
-	7,  // 15: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
-	12, // 16: countersign.identity.v1.SessionService.TouchSession:input_type -> countersign.identity.v1.TouchSessionRequest
-	9,  // 17: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
-	11, // 18: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
-	14, // 19: countersign.identity.v1.SessionService.GetSessionSettings:input_type -> countersign.identity.v1.GetSessionSettingsRequest
-	15, // 20: countersign.identity.v1.SessionService.UpdateSessionSettings:input_type -> countersign.identity.v1.UpdateSessionSettingsRequest
-	5,  // 21: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
-	4,  // 22: countersign.identity.v1.SessionService.CreateNonce:output_type -> countersign.identity.v1.CreateNonceResponse
-	20, // 23: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
-	8,  // 24: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
-	0,  // 25: countersign.identity.v1.SessionService.TouchSession:output_type -> countersign.identity.v1.Session
-	10, // 26: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
-	20, // 27: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
-	13, // 28: countersign.identity.v1.SessionService.GetSessionSettings:output_type -> countersign.identity.v1.SessionSettings
-	13, // 29: countersign.identity.v1.SessionService.UpdateSessionSettings:output_type -> countersign.identity.v1.SessionSettings
-	21, // [21:30] is the sub-list for method output_type
-	12, // [12:21] is the sub-list for method input_type
+	7,  // 15: countersign.identity.v1.SessionService.ReleaseSession:input_type -> countersign.identity.v1.ReleaseSessionRequest
+	8,  // 16: countersign.identity.v1.SessionService.WhoAmI:input_type -> countersign.identity.v1.WhoAmIRequest
+	13, // 17: countersign.identity.v1.SessionService.TouchSession:input_type -> countersign.identity.v1.TouchSessionRequest
+	10, // 18: countersign.identity.v1.SessionService.ListSessions:input_type -> countersign.identity.v1.ListSessionsRequest
+	12, // 19: countersign.identity.v1.SessionService.DeleteSession:input_type -> countersign.identity.v1.DeleteSessionRequest
+	15, // 20: countersign.identity.v1.SessionService.GetSessionSettings:input_type -> countersign.identity.v1.GetSessionSettingsRequest
+	16, // 21: countersign.identity.v1.SessionService.UpdateSessionSettings:input_type -> countersign.identity.v1.UpdateSessionSettingsRequest
+	5,  // 22: countersign.identity.v1.SessionService.CreateSession:output_type -> countersign.identity.v1.CreateSessionResponse
+	4,  // 23: countersign.identity.v1.SessionService.CreateNonce:output_type -> countersign.identity.v1.CreateNonceResponse
+	21, // 24: countersign.identity.v1.SessionService.SignOut:output_type -> google.protobuf.Empty
+	21, // 25: countersign.identity.v1.SessionService.ReleaseSession:output_type -> google.protobuf.Empty
+	9,  // 26: countersign.identity.v1.SessionService.WhoAmI:output_type -> countersign.identity.v1.WhoAmIResponse
+	0,  // 27: countersign.identity.v1.SessionService.TouchSession:output_type -> countersign.identity.v1.Session
+	11, // 28: countersign.identity.v1.SessionService.ListSessions:output_type -> countersign.identity.v1.ListSessionsResponse
+	21, // 29: countersign.identity.v1.SessionService.DeleteSession:output_type -> google.protobuf.Empty
+	14, // 30: countersign.identity.v1.SessionService.GetSessionSettings:output_type -> countersign.identity.v1.SessionSettings
+	14, // 31: countersign.identity.v1.SessionService.UpdateSessionSettings:output_type -> countersign.identity.v1.SessionSettings
+	22, // [22:32] is the sub-list for method output_type
+	12, // [12:22] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
 	12, // [12:12] is the sub-list for extension extendee
 	0,  // [0:12] is the sub-list for field type_name
@@ -1153,7 +1206,7 @@ func file_countersign_identity_v1_sessions_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_sessions_proto_rawDesc), len(file_countersign_identity_v1_sessions_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

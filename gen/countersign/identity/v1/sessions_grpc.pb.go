@@ -23,6 +23,7 @@ const (
 	SessionService_CreateSession_FullMethodName         = "/countersign.identity.v1.SessionService/CreateSession"
 	SessionService_CreateNonce_FullMethodName           = "/countersign.identity.v1.SessionService/CreateNonce"
 	SessionService_SignOut_FullMethodName               = "/countersign.identity.v1.SessionService/SignOut"
+	SessionService_ReleaseSession_FullMethodName        = "/countersign.identity.v1.SessionService/ReleaseSession"
 	SessionService_WhoAmI_FullMethodName                = "/countersign.identity.v1.SessionService/WhoAmI"
 	SessionService_TouchSession_FullMethodName          = "/countersign.identity.v1.SessionService/TouchSession"
 	SessionService_ListSessions_FullMethodName          = "/countersign.identity.v1.SessionService/ListSessions"
@@ -43,6 +44,8 @@ type SessionServiceClient interface {
 	CreateNonce(ctx context.Context, in *CreateNonceRequest, opts ...grpc.CallOption) (*CreateNonceResponse, error)
 	// Ends the caller's session.
 	SignOut(ctx context.Context, in *SignOutRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Ends the caller's session, which must be transient.
+	ReleaseSession(ctx context.Context, in *ReleaseSessionRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
 	WhoAmI(ctx context.Context, in *WhoAmIRequest, opts ...grpc.CallOption) (*WhoAmIResponse, error)
 	// Puts off the idle time-out of the caller's session, and tells which remembered browser it is in.
@@ -89,6 +92,16 @@ func (c *sessionServiceClient) SignOut(ctx context.Context, in *SignOutRequest, 
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(emptypb.Empty)
 	err := c.cc.Invoke(ctx, SessionService_SignOut_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *sessionServiceClient) ReleaseSession(ctx context.Context, in *ReleaseSessionRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, SessionService_ReleaseSession_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -167,6 +180,8 @@ type SessionServiceServer interface {
 	CreateNonce(context.Context, *CreateNonceRequest) (*CreateNonceResponse, error)
 	// Ends the caller's session.
 	SignOut(context.Context, *SignOutRequest) (*emptypb.Empty, error)
+	// Ends the caller's session, which must be transient.
+	ReleaseSession(context.Context, *ReleaseSessionRequest) (*emptypb.Empty, error)
 	// Shows who is signed in, and what they may do.
 	WhoAmI(context.Context, *WhoAmIRequest) (*WhoAmIResponse, error)
 	// Puts off the idle time-out of the caller's session, and tells which remembered browser it is in.
@@ -196,6 +211,9 @@ func (UnimplementedSessionServiceServer) CreateNonce(context.Context, *CreateNon
 }
 func (UnimplementedSessionServiceServer) SignOut(context.Context, *SignOutRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method SignOut not implemented")
+}
+func (UnimplementedSessionServiceServer) ReleaseSession(context.Context, *ReleaseSessionRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReleaseSession not implemented")
 }
 func (UnimplementedSessionServiceServer) WhoAmI(context.Context, *WhoAmIRequest) (*WhoAmIResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method WhoAmI not implemented")
@@ -285,6 +303,24 @@ func _SessionService_SignOut_Handler(srv interface{}, ctx context.Context, dec f
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(SessionServiceServer).SignOut(ctx, req.(*SignOutRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SessionService_ReleaseSession_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReleaseSessionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SessionServiceServer).ReleaseSession(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SessionService_ReleaseSession_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SessionServiceServer).ReleaseSession(ctx, req.(*ReleaseSessionRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -415,6 +451,10 @@ var SessionService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SignOut",
 			Handler:    _SessionService_SignOut_Handler,
+		},
+		{
+			MethodName: "ReleaseSession",
+			Handler:    _SessionService_ReleaseSession_Handler,
 		},
 		{
 			MethodName: "WhoAmI",
