@@ -19,6 +19,7 @@ import (
 	"github.com/countersign-io/countersign/gen"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/services/gateway/console"
+	"github.com/countersign-io/countersign/services/gateway/ontap"
 	"github.com/countersign-io/countersign/services/gateway/storagegrid"
 )
 
@@ -88,6 +89,7 @@ func New(config Config) (*Gateway, error) {
 		return nil, err
 	}
 	grid.Route(g.mux)
+	g.mux.Handle("/api/", ontap.New(ontap.Config{Methods: g.methods, Connect: g.connect, Now: config.Now, Log: config.Log}))
 	g.mux.HandleFunc("GET /healthz", g.serveHealth)
 	g.mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) {
 		writeJSON(w, http.StatusOK, gen.OpenAPI)
@@ -118,7 +120,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	r.Body = http.MaxBytesReader(w, r.Body, MaxRequestBytes)
 	if !g.signOnAtOnce(w, r) {
-		g.mux.ServeHTTP(w, r)
+		g.mux.ServeHTTP(w, ontap.Unslash(r))
 	}
 }
 
