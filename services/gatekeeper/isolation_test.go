@@ -38,8 +38,8 @@ func TestTenantNeitherSeesNorChangesWhatIsNotItsOwn(t *testing.T) {
 	before := w.state()
 	w.root = w.settle()
 	for _, m := range methods {
-		// Sign-ins and agents use no session, so being a tenant's root adds nothing to them.
-		if sessionless := m.Open && m.Service == api.Identity && m.Descriptor.Name() != "TouchSession" && m.Descriptor.Name() != "ReleaseSession"; !sessionless {
+		// Sign-ins, their release and agents use no ordinary session, so being a tenant's root adds nothing to them.
+		if sessionless := m.Open && m.Service == api.Identity && m.Descriptor.Name() != "TouchSession"; !sessionless {
 			w.probe(m)
 		}
 	}
