@@ -10,11 +10,19 @@ GENERATORS := $(addprefix .tools/,buf protoc-gen-go protoc-gen-go-grpc protoc-ge
 
 # Every program is static, so that the tests and the images share one build cache. -race needs CGO_ENABLED=1.
 export CGO_ENABLED ?= 0
+# Likewise, -trimpath lets a release and a second checkout use that cache.
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-.PHONY: faults faults-mutants screenshots static up down bench bench-ldap build test e2e demo lint generate check-generated clean
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+DIST      ?= dist/release
+
+.PHONY: dist faults faults-mutants screenshots static up down bench bench-ldap build test e2e demo lint generate check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
+
+dist: ## Write archives, Debian packages and checksums to DIST, for PLATFORMS. VERSION overrides git's.
+	deploy/dist.sh "$(DIST)" $(PLATFORMS)
 
 static: ## Write the programs of the images to dist/static/.
 	CGO_ENABLED=0 GOOS=linux go build -o dist/static/ ./cmd/countersignd ./deploy/etcd

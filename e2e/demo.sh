@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Tells the main story with the built programs, and fails if any step ends otherwise than it should.
+# DEMO_BIN names the programs' directory, if it is not bin/.
 # shellcheck disable=SC2016 # Commands are quoted so that they are shown as typed.
 set -euo pipefail
 
-bin=$(cd "$(dirname "$0")/../bin" && pwd)
+repository=$(cd "$(dirname "$0")/.." && pwd)
+bin=$(cd "${DEMO_BIN:-$repository/bin}" && pwd)
 PATH=$bin:$PATH
 work=$(mktemp -d "${TMPDIR:-/tmp}/countersign-demo.XXXXXX")
 servers=()
@@ -18,7 +20,7 @@ clean_up() {
 trap clean_up EXIT
 trap 'exit 130' INT TERM HUP
 
-ln -s "$bin/../.tools/authenticator" "$work"
+ln -s "$repository/.tools/authenticator" "$work"
 cd "$work"
 unset "${!COUNTERSIGN_@}" DEMO_ARRAY_ADDR
 export XDG_CONFIG_HOME=$work/config
@@ -76,6 +78,10 @@ readonly mav='countersign security multi-admin-verify'
 
 password=$(od -An -N12 -tx1 /dev/urandom | tr -d ' \n')
 export password
+
+for program in countersignd countersign demo-array; do
+  [[ -x $bin/$program ]] || fail "$bin has no $program"
+done
 
 say "Starting Countersign in $work."
 suite=(countersignd all --data-dir data)

@@ -12,7 +12,10 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
+
+	"github.com/countersign-io/countersign/internal/version"
 )
 
 const usage = `Usage:
@@ -23,6 +26,7 @@ const usage = `Usage:
   demo-array volume snapshot create -vserver V -volume N -snapshot S
   demo-array volume snapshot delete -vserver V -volume N -snapshot S
   demo-array volume snapshot show   -vserver V -volume N [-snapshot S]
+  demo-array --version
 
 The volume commands take -comment, a note for approvers, and read COUNTERSIGN_TOKEN.
 If one is challenged, it reads a code from standard input.
@@ -59,6 +63,10 @@ func main() {
 func run(ctx context.Context, args []string) error {
 	if len(args) > 0 && args[0] == "serve" {
 		return serve(ctx, args[1:])
+	}
+	if len(args) == 1 && strings.TrimLeft(args[0], "-") == "version" {
+		_, err := fmt.Println("demo-array", version.String())
+		return err
 	}
 	return send(ctx, args)
 }
