@@ -28,7 +28,13 @@ func Prepare(request proto.Message) error {
 	}
 	mask := message.Descriptor().Fields().ByName(maskField)
 	resource := message.Descriptor().Fields().ByNumber(1)
-	if mask == nil || !message.Has(resource) {
+	if mask == nil {
+		return nil
+	}
+	if !message.Has(resource) {
+		if len(updateMask(message).GetPaths()) > 0 {
+			return reason.Invalid(string(resource.Name()), "it is missing, and %s names fields of it", maskField)
+		}
 		return nil
 	}
 	paths, changeable, err := applyMask(message.Mutable(resource).Message(), updateMask(message).GetPaths())

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/emptypb"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
@@ -83,4 +84,10 @@ func TestGatewayLendsNoAuthority(t *testing.T) {
 			t.Errorf("%s: %d %s", target, a.code, a.body)
 		}
 	}
+}
+
+func TestMaskWithoutItsResourceIsRefused(t *testing.T) {
+	request := &identityv1.TestIdentitySourceRequest{UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"nothing"}}}
+	_, err := identityv1.NewIdentitySourceServiceClient(harness.Start(t).Root()).TestIdentitySource(t.Context(), request)
+	harness.WantReason(t, err, reason.InvalidArgument)
 }
