@@ -68,6 +68,8 @@ type Config struct {
 	Stdout  io.Writer
 	Log     *slog.Logger
 
+	// Connections has no flags; tests shorten its times.
+	Connections ConnectionLimits
 	// Now is the services' clock; nil means time.Now.
 	Now func() time.Time
 	// UnsafeFast is for tests: etcd skips fsync, and password hashes are cheap.
@@ -102,6 +104,7 @@ func start(config Config, steps func(*Daemon) error) (*Daemon, error) {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
+	config.Connections = config.Connections.withDefaults()
 	d := &Daemon{config: config, failed: make(chan error, 1)}
 	if err := steps(d); err != nil {
 		d.Stop()

@@ -49,14 +49,14 @@ type server struct {
 	stopping atomic.Bool
 }
 
-// newServer puts telemetry first, then the gate, and any interceptors among options behind it.
+// newServer puts the door first, then telemetry and the gate, and any interceptors among options behind it.
 func (d *Daemon) newServer(c credential, options ...grpc.ServerOption) (*server, error) {
 	g, err := newGate()
 	if err != nil {
 		return nil, err
 	}
 	gated := []grpc.ServerOption{grpc.ChainUnaryInterceptor(g.unary), grpc.ChainStreamInterceptor(g.stream)}
-	s := &server{Server: grpc.NewServer(slices.Concat(c.serverOptions(), SpeedOptions(), d.telemetry.ServerOptions(), gated, options)...), gate: g, health: health.NewServer()}
+	s := &server{Server: grpc.NewServer(slices.Concat(c.serverOptions(d.config.Connections), d.config.Connections.door(), SpeedOptions(), d.telemetry.ServerOptions(), gated, options)...), gate: g, health: health.NewServer()}
 	grpc_health_v1.RegisterHealthServer(s, s.health)
 	reflection.Register(s)
 	return s, nil
@@ -89,6 +89,7 @@ func (d *Daemon) serve(l listeners, s *server, g *gateway.Gateway, https *pki.Ke
 	var web *http.Server
 	if g != nil {
 		web = g.HTTPServer()
+		d.config.Connections.applyTo(web)
 		web.Handler, web.TLSConfig = s.withReadiness(d.telemetry.HTTP(web.Handler)), https.ServerTLS()
 		d.telemetry.WatchCertificate("https", https.Current)
 		go func() {

@@ -11,7 +11,7 @@ import (
 	"github.com/countersign-io/countersign/internal/telemetry"
 )
 
-const scrapeTimeout = 5 * time.Second
+const scrapeTimeout = 10 * time.Second
 
 // observe sets up metrics, traces and the log. It comes first in a start, so that it ends last.
 func (d *Daemon) observe(ctx context.Context, service string) (err error) {
@@ -40,8 +40,9 @@ func (d *Daemon) serveMetrics(own credential) error {
 	routes.Handle("GET /metrics", d.telemetry.Metrics())
 	web := &http.Server{
 		Handler: routes, TLSConfig: own.pair.ServerTLS(), ErrorLog: slog.NewLogLogger(d.config.Log.Handler(), slog.LevelDebug),
-		ReadTimeout: scrapeTimeout, WriteTimeout: 2 * scrapeTimeout, IdleTimeout: 2 * time.Minute,
+		WriteTimeout: scrapeTimeout,
 	}
+	d.config.Connections.applyTo(web)
 	d.closeOnStop(l)
 	d.closeOnStop(web)
 	go func() {

@@ -21,6 +21,7 @@ const (
 	maxMessageBytes = 2 * gateway.MaxRequestBytes
 	// maxResponseBytes holds a full page of large items.
 	maxResponseBytes = 64 << 20
+	maxHeaderBytes   = 64 << 10
 )
 
 // A credential is what a service proves itself with, and whom it trusts.
@@ -51,13 +52,13 @@ func loadServiceCredential(caFile, dir, service string) (credential, error) {
 	return c, err
 }
 
-func (c credential) serverOptions() []grpc.ServerOption {
+func (c credential) serverOptions(limits ConnectionLimits) []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.Creds(pki.ServerCredentials(c.pair, c.roots)),
-		grpc.ConnectionTimeout(10 * time.Second),
+		grpc.ConnectionTimeout(limits.Opening),
 		grpc.MaxRecvMsgSize(maxMessageBytes),
-		grpc.MaxHeaderListSize(64 << 10),
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 20 * time.Second}),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: limits.Idle, Time: time.Minute, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	}
 }

@@ -97,16 +97,12 @@ func New(config Config) (*Gateway, error) {
 	return g, nil
 }
 
-// HTTPServer returns a server for the gateway that drops slow and idle
-// connections. The caller gives it a certificate and a listener.
+// HTTPServer returns a server for the gateway. The caller gives it a
+// certificate, a listener, and time-outs for slow and idle connections.
 func (g *Gateway) HTTPServer() *http.Server {
-	server := &http.Server{
-		Handler:           g,
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       30 * time.Second,
-		WriteTimeout:      callTimeout + writeTimeout,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
+	server := &http.Server{ //nolint:gosec // The caller sets the time-outs.
+		Handler:      g,
+		WriteTimeout: callTimeout + writeTimeout,
 		// Port scans and untrusting browsers fail handshakes all day.
 		ErrorLog: slog.NewLogLogger(g.log.Handler(), slog.LevelDebug),
 	}
