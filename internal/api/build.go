@@ -96,6 +96,9 @@ func parseValue(p Param, s string) (protoreflect.Value, error) {
 	case field.Kind() == protoreflect.BoolKind:
 		b, err := units.ParseBool(s)
 		return protoreflect.ValueOfBool(b), err
+	case IsPercent(field):
+		n, err := units.ParsePercent(s)
+		return protoreflect.ValueOfInt32(n), err
 	case field.Kind() == protoreflect.Int32Kind:
 		n, err := parseInteger(s, 32)
 		return protoreflect.ValueOfInt32(int32(n)), err
@@ -118,8 +121,13 @@ func parseValue(p Param, s string) (protoreflect.Value, error) {
 	}
 }
 
+// IsPercent reports whether a field may be typed with a % sign. The API's percentages are the boundaries of trust scores.
+func IsPercent(field protoreflect.FieldDescriptor) bool {
+	return field.Kind() == protoreflect.Int32Kind && strings.HasSuffix(string(field.Name()), "_boundary")
+}
+
 func parseInteger(s string, bits int) (int64, error) {
-	n, err := strconv.ParseInt(strings.TrimSpace(strings.TrimSuffix(strings.TrimSpace(text.Plain(s)), "%")), 10, bits)
+	n, err := strconv.ParseInt(strings.TrimSpace(text.Plain(s)), 10, bits)
 	switch {
 	case errors.Is(err, strconv.ErrRange):
 		return 0, fmt.Errorf("%s is out of range", text.Excerpt(s))

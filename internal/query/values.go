@@ -13,20 +13,24 @@ import (
 func ParseValues(s string) (map[string]string, error) {
 	values := map[string]string{}
 	for s = strings.TrimSpace(s); s != ""; {
-		word, rest := cutWord(s)
-		written, value, inline := strings.Cut(word, "=")
-		flag := text.Plain(written)
-		name := FieldName(strings.TrimLeft(flag, "-"))
-		if !strings.HasPrefix(flag, "-") || name == "" || !inline && rest == "" {
+		flag := strings.TrimLeftFunc(s, func(r rune) bool { return text.PlainRune(r) == '-' })
+		written, rest, quoted := text.CutQuoted(flag)
+		if !quoted {
+			rest = strings.TrimLeftFunc(flag, func(r rune) bool { return r != '=' && !unicode.IsSpace(r) })
+			written = flag[:len(flag)-len(rest)]
+		}
+		name := FieldName(text.Plain(written))
+		if flag == s || name == "" || rest == "" {
 			return nil, errors.New(`give fields with their values, as in "-size 5GB -id 42"; put a value with spaces in double quotes`)
 		}
 		if _, twice := values[name]; twice {
 			return nil, fmt.Errorf("-%s is given twice", text.Escape(name))
 		}
+		rest, inline := strings.CutPrefix(rest, "=")
 		if !inline {
-			value, rest = cutWord(rest)
+			rest = strings.TrimSpace(rest)
 		}
-		values[name], s = value, rest
+		values[name], s = cutWord(rest)
 	}
 	return values, nil
 }

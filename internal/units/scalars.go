@@ -25,16 +25,17 @@ func ParseBool(s string) (bool, error) {
 }
 
 // ParsePercent reads a whole number from 0 to 100, with or without a % sign.
-func ParsePercent(s string) (int, error) {
-	n, err := strconv.Atoi(strings.TrimSpace(strings.TrimSuffix(strings.TrimSpace(s), "%")))
+func ParsePercent(s string) (int32, error) {
+	n, err := strconv.ParseInt(strings.TrimSpace(strings.TrimSuffix(strings.TrimSpace(s), "%")), 10, 32)
 	if err != nil || n < 0 || n > 100 {
 		return 0, fmt.Errorf("%s is not a percentage; use a whole number from 0 to 100", text.Excerpt(s))
 	}
-	return n, nil
+	return int32(n), nil
 }
 
 // ParseTime reads RFC 3339, MM/DD/YYYY HH:MM:SS, a bare date in either style
 // (its midnight), or Unix seconds. A time without a zone is local.
+// In UTC it must lie in the years 1 to 9999, which are those that the API can carry.
 func ParseTime(s string) (time.Time, error) {
 	const endOfYear9999 = 253402300799
 	plain := strings.ToUpper(strings.Join(strings.Fields(text.Plain(s)), " "))
@@ -45,7 +46,7 @@ func ParseTime(s string) (time.Time, error) {
 		time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime, time.DateOnly,
 		"1/2/2006 15:04:05", "1/2/2006 15:04", "1/2/2006",
 	} {
-		if t, err := time.ParseInLocation(layout, plain, time.Local); err == nil {
+		if t, err := time.ParseInLocation(layout, plain, time.Local); err == nil && t.UTC().Year() >= 1 && t.UTC().Year() <= 9999 {
 			return t, nil
 		}
 	}

@@ -82,7 +82,7 @@ func TestBooleansTakeAnyCaseAndPrefix(t *testing.T) {
 }
 
 func TestPercentagesRunFromZeroToHundred(t *testing.T) {
-	accepts(t, units.ParsePercent, map[string]int{"0": 0, "75%": 75, " 100 % ": 100})
+	accepts(t, units.ParsePercent, map[string]int32{"0": 0, "75%": 75, " 100 % ": 100})
 	refuses(t, units.ParsePercent, "0 to 100", "", "%", "101", "-1", "7.5", "5%%")
 }
 
@@ -96,7 +96,8 @@ func TestTimesWithoutAZoneAreLocal(t *testing.T) {
 		"1970-01-01T02:00:00+01:00": 3600, "1970-01-01t00:01:00z": 60, "1700000000": 1700000000,
 		"01/31/2026 00:01:05": midnight + 65, "1/31/2026": midnight, "2026-01-31": midnight,
 	})
-	refuses(t, unix, "not a time", "", "31/01/2026", "2026-02-30", "tomorrow", "-1", "1700000000000")
+	refuses(t, unix, "not a time", "", "31/01/2026", "2026-02-30", "tomorrow", "-1", "1700000000000",
+		"0000-01-01 0:00:00+01:00", "9999-12-31T23:30:00-01:00")
 }
 
 func FuzzParseDuration(f *testing.F) {
@@ -117,6 +118,23 @@ func FuzzParseSize(f *testing.F) {
 	f.Fuzz(func(t *testing.T, s string) {
 		if size, err := units.ParseSize(s); err == nil {
 			accepts(t, units.ParseSize, map[string]int64{strconv.FormatInt(size, 10): size})
+		}
+	})
+}
+
+func FuzzParseTime(f *testing.F) {
+	for _, seed := range []string{"2026-01-31T14:30:00.5+01:00", "01/31/2026 14:30:00", "2026-01-31", "1700000000"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, s string) {
+		at, err := units.ParseTime(s)
+		if err != nil {
+			return
+		}
+		// In UTC is how a time is stored, and then shown to approvers.
+		written := at.UTC().Format(time.RFC3339Nano)
+		if again, err := units.ParseTime(written); err != nil || !again.Equal(at) {
+			t.Fatalf("%q is %s, which reads as %v, %v", s, written, again, err)
 		}
 	})
 }

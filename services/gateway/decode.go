@@ -24,11 +24,12 @@ func oneValue(body string) (json.RawMessage, error) {
 	decoder := json.NewDecoder(strings.NewReader(body))
 	err := decoder.Decode(&value)
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		hint := "check the quotes and commas there"
+		hint := "check the quotes and commas there, and leave out comments"
 		if text.Plain(body) != body {
 			hint = "it has typographic quotes, dashes or spaces; retype them"
 		}
-		return nil, reason.InvalidArgument.Errorf("the body is not valid JSON at byte %d; %s", syntax.Offset, hint)
+		line := 1 + strings.Count(body[:min(int(syntax.Offset), len(body))], "\n")
+		return nil, reason.InvalidArgument.Errorf("the body is not valid JSON at byte %d, on line %d; %s", syntax.Offset, line, hint)
 	} else if err != nil {
 		return nil, reason.InvalidArgument.Errorf("the body is not valid JSON: it ends too early")
 	}

@@ -33,6 +33,10 @@ func parseText(field protoreflect.FieldDescriptor, s string) (protoreflect.Value
 		b, err := units.ParseBool(s)
 		return protoreflect.ValueOfBool(b), err
 	case protoreflect.Int32Kind:
+		if api.IsPercent(field) {
+			n, err := units.ParsePercent(s)
+			return protoreflect.ValueOfInt32(n), err
+		}
 		n, err := strconv.ParseInt(s, 10, 32)
 		return protoreflect.ValueOfInt32(int32(n)), expect(err == nil, "a whole number that fits in 32 bits")
 	case protoreflect.Int64Kind:
