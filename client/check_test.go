@@ -2,11 +2,15 @@ package client
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+	"unicode/utf16"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -201,5 +205,23 @@ func TestPrintingACallHidesItsToken(t *testing.T) {
 	call := Call{Subject: Session("secret")}
 	if printed := fmt.Sprintf("%v %+v %#v", call, call, call); strings.Contains(printed, "secret") {
 		t.Error(printed)
+	}
+}
+
+func TestCAFileMayBeSavedOnWindows(t *testing.T) {
+	s := harness.Start(t)
+	ca, err := os.ReadFile(s.CAFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	wide, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+strings.ReplaceAll(string(ca), "\n", "\r\n"))))
+	file := filepath.Join(t.TempDir(), "ca.pem")
+	if err := os.WriteFile(file, wide, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	c := dial(t, Config{Addresses: []string{s.GRPCAddr}, CAFile: file, APIKey: s.AddClient("array", false).Token})
+	call := Call{Subject: Session(s.Root().Token), Operation: "volume show"}
+	if err := c.Do(t.Context(), call, func(context.Context) error { return nil }); err != nil {
+		t.Error(err)
 	}
 }

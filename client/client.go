@@ -27,6 +27,7 @@ import (
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	"github.com/countersign-io/countersign/internal/pemfile"
 	"github.com/countersign-io/countersign/internal/replicas"
 )
 
@@ -118,8 +119,8 @@ func (config Config) tls() (*tls.Config, error) {
 		return nil, fmt.Errorf("countersign: read the CA: %w", err)
 	}
 	secure.RootCAs = x509.NewCertPool()
-	if !secure.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("countersign: %s holds no PEM certificate; use ca.pem from the server's data directory", config.CAFile)
+	if err := pemfile.AddRoots(secure.RootCAs, pem); err != nil {
+		return nil, fmt.Errorf("countersign: %s: %w; use ca.pem from the server's data directory", config.CAFile, err)
 	}
 	return secure, nil
 }

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/yamlfile"
 )
 
 const (
@@ -37,6 +38,8 @@ func readConfig(path string, keys []string) (map[string]string, error) {
 		switch {
 		case slices.Contains([]string{rootPasswordVariable, passphraseVariable, joinTokenVariable}, variable(key)):
 			err = fmt.Errorf("a secret does not belong in this file; set %s", variable(key))
+		case text.Plain(key) != key:
+			err = errors.New("the key has a typographic quote, dash or no-break space; retype it")
 		case !slices.Contains(keys, key):
 			err = errors.New("this command has no such key" + text.Suggest(key, keys))
 		case repeated:
@@ -61,22 +64,17 @@ func readMapping(path string) ([]*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	} else if len(data) > maxConfigBytes {
-		return nil, fmt.Errorf("%s is too large for a configuration file", path)
-	}
-	decoded, err := text.Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s is larger than 1 MiB, the limit for a configuration file", path)
 	}
 	var document yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(decoded))
-	switch err := decoder.Decode(&document); {
-	case errors.Is(err, io.EOF):
+	switch err := yamlfile.Decode(data, &document); {
+	case errors.Is(err, yamlfile.ErrEmpty):
 		return nil, nil
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	root := document.Content[0]
-	if root.Kind != yaml.MappingNode && root.Tag != "!!null" || !errors.Is(decoder.Decode(new(yaml.Node)), io.EOF) {
+	if root.Kind != yaml.MappingNode && root.Tag != "!!null" {
 		return nil, fmt.Errorf("%s must be one YAML document with lines such as \"data-dir: /var/lib/countersign\"", path)
 	}
 	return root.Content, nil

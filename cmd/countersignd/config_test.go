@@ -59,6 +59,10 @@ func TestMistakeInTheFileIsNamed(t *testing.T) {
 		"data-dir=x":                   "one YAML document",
 		"data-dir: x\n---\nnode-name:": "one YAML document",
 		"data-dir: [":                  "line 1",
+		"data-dir: “/srv”":             "typographic",
+		"data–dir: /srv":               "typographic",
+		"host:\n\t- a":                 "line 2 is indented with a tab",
+		"drain-delay: -1s":             "not a duration",
 		"drain-delay: soon":            "countersign.yaml: drain-delay",
 	} {
 		wantRun(t, nil, 2, says, "gateway", "--config", configFile(t, content))
@@ -75,4 +79,26 @@ func TestHealthAndRecoveryTakeTheServersFile(t *testing.T) {
 	wantRun(t, nil, 0, "ready", "health", "--config", file)
 	wantRun(t, map[string]string{passphraseVariable: harness.Passphrase}, 0, "Done", "recover", "disable-approval", "--config", file)
 	wantRun(t, nil, 2, "htp-addr", "health", "--config", configFile(t, "htp-addr: x"))
+}
+
+func TestSettingsAreReadAsPeopleTypeThem(t *testing.T) {
+	for _, delay := range []string{"PT2S", "1M", "0"} {
+		wantRun(t, nil, 1, "--data-dir", "gateway", "--drain-delay", delay)
+	}
+	for _, pasted := range []string{"–data-dir=x", "--data-dir=“x”"} {
+		wantRun(t, nil, 2, "typographic", "gateway", pasted)
+	}
+	var got string
+	c := command{name: "test", declare: func(flags *flag.FlagSet) action {
+		dir := flags.String("dir", "", "")
+		return func(_ context.Context, p process) error {
+			got = *dir + "|" + p.getenv(rootPasswordVariable)
+			return nil
+		}
+	}}
+	withCRLF := map[string]string{"COUNTERSIGN_DIR": "/srv \r", rootPasswordVariable: " secret \r"}
+	c.run(t.Context(), nil, process{nil, t.Output(), t.Output(), func(name string) string { return withCRLF[name] }})
+	if want := "/srv| secret "; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
 }

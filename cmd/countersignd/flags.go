@@ -7,8 +7,11 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
+	"unicode/utf8"
 
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/units"
 )
 
 // parse reads args, and takes each flag that they leave out from its environment
@@ -20,6 +23,11 @@ func (c command) parse(flags *flag.FlagSet, args []string, getenv func(string) s
 		flags.StringVar(&path, configFlag, "", "a YAML `FILE` with these flags' names as keys")
 	}
 	flags.SetOutput(io.Discard)
+	for _, arg := range args {
+		if err := checkTyped(arg); err != nil {
+			return nil, err
+		}
+	}
 	if err := flags.Parse(args); err != nil {
 		return nil, err
 	}
@@ -29,27 +37,51 @@ func (c command) parse(flags *flag.FlagSet, args []string, getenv func(string) s
 	given := map[string]bool{}
 	flags.Visit(func(f *flag.Flag) { given[f.Name] = true })
 	if len(keys) > 0 && !given[configFlag] {
-		path = getenv(variable(configFlag))
+		path = strings.TrimSpace(getenv(variable(configFlag)))
 	}
 	file, err := readConfig(path, keys)
 	if err != nil {
 		return nil, err
 	}
-	setting := func(name string) string { return cmp.Or(getenv(name), file[name]) }
+	// An environment file with CRLF leaves a CR on each value, even on a password, which nobody could then type.
+	setting := func(name string) string { return cmp.Or(strings.TrimRight(getenv(name), "\r\n"), file[name]) }
 	flags.VisitAll(func(f *flag.Flag) {
 		source := variable(f.Name)
-		value := setting(source)
+		value := strings.TrimSpace(setting(source))
 		if value == "" || given[f.Name] {
 			return
 		}
 		if getenv(source) == "" {
 			source = path + ": " + f.Name
 		}
-		if failed := f.Value.Set(value); failed != nil {
+		if failed := cmp.Or(checkTyped(value), f.Value.Set(value)); failed != nil {
 			err = errors.Join(err, fmt.Errorf("%s: %w", source, failed))
 		}
 	})
 	return setting, err
+}
+
+// checkTyped refuses the quotes and leading dashes of text pasted from a manual.
+// Neither a shell nor YAML removes them, so they would become part of a path or name.
+func checkTyped(s string) error {
+	_, value, _ := strings.Cut(s, "=")
+	for _, word := range []string{s, value} {
+		if first, _ := utf8.DecodeRuneInString(word); text.PlainRune(first) != first {
+			return fmt.Errorf("%s has a typographic quote, dash or space; retype it", text.Excerpt(s))
+		}
+	}
+	return nil
+}
+
+// A duration is a flag's value in any form that the API takes.
+type duration time.Duration
+
+func (d *duration) String() string { return units.FormatDuration(time.Duration(*d)) }
+
+func (d *duration) Set(s string) error {
+	parsed, err := units.ParseDuration(s)
+	*d = duration(parsed)
+	return err
 }
 
 func variable(flagName string) string {

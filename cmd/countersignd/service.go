@@ -22,7 +22,8 @@ func declareService(service string) func(*flag.FlagSet) action {
 		config := daemon.Config{Peers: map[string][]string{}}
 		flags.StringVar(&config.DataDir, "data-dir", "", "the `DIR` that init wrote for this service")
 		flags.StringVar(&config.GRPCAddr, "grpc-addr", daemon.DefaultAddr(service), grpcAddrUsage)
-		flags.DurationVar(&config.DrainDelay, "drain-delay", time.Second, "the `DURATION` for which a stopping replica still takes calls after reporting that it is not ready")
+		config.DrainDelay = time.Second
+		flags.Var((*duration)(&config.DrainDelay), "drain-delay", "the `DURATION` for which a stopping replica still takes calls after reporting that it is not ready")
 		for _, peer := range daemon.Peers(service) {
 			config.Peers[peer] = []string{daemon.DefaultAddr(peer)}
 			usage := fmt.Sprintf("the `ADDRESSES` of the %s replicas, with commas (default %s)", peer, daemon.DefaultAddr(peer))

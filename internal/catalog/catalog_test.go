@@ -77,6 +77,12 @@ func TestParseSaysWhatIsWrong(t *testing.T) {
 		"name: x\n---\nname: y":       "more than one",
 		"name: x\npermissions: [Any]": "cannot be defined",
 
+		"name: x\noperations:\n\t- name: a": "line 3 is indented with a tab",
+		"name:\u00a0x\noperations: []":      "line 1 has a typographic",
+		"```yaml\nname: x\n```":             "Markdown fence",
+		"name: x\n\"\\e[2J\": 1":            `unknown key "\x1b[2J"`,
+		operations("{name: “a”}"):           "ASCII",
+
 		operations("{name: a}, {name: A}"):                  "twice",
 		operations("{name: v\u043elume}"):                   "ASCII",
 		operations("{name: volume delete -volume tmp}"):     "dash",

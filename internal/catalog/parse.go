@@ -4,17 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/yamlfile"
 )
 
 const (
@@ -26,7 +24,6 @@ var (
 	// Names are plain ASCII, so that no entry can pass for another in an approver's eyes.
 	wordPattern      = regexp.MustCompile(`^[a-z0-9][a-z0-9_.:-]{0,63}$`)
 	operationPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9_.:/ -]{0,255}$`)
-	unknownKey       = regexp.MustCompile(`field (.*) not found in type \S+`)
 )
 
 // The YAML of a catalog file; docs/catalog.md describes it.
@@ -54,7 +51,8 @@ type (
 // Parse reads a catalog file and puts its names in canonical form. Whether
 // those names fit the other catalogs is for the importer to judge.
 func Parse(source string) (*gatekeeperv1.CatalogRecord, error) {
-	file, err := decode(source)
+	var file catalogFile
+	err := yamlfile.Decode([]byte(source), &file)
 	if err != nil {
 		return nil, err
 	}
@@ -83,23 +81,6 @@ func Parse(source string) (*gatekeeperv1.CatalogRecord, error) {
 		seen[op.GetName()], record.Operations = true, append(record.Operations, op)
 	}
 	return record, nil
-}
-
-func decode(source string) (file catalogFile, err error) {
-	if source, err = text.Decode([]byte(source)); err != nil {
-		return file, err
-	}
-	decoder := yaml.NewDecoder(strings.NewReader(source))
-	decoder.KnownFields(true)
-	if err := decoder.Decode(&file); errors.Is(err, io.EOF) {
-		return file, errors.New("the file is empty")
-	} else if err != nil {
-		return file, errors.New(unknownKey.ReplaceAllString(strings.Join(strings.Fields(err.Error()), " "), `unknown key "$1"`))
-	}
-	if !errors.Is(decoder.Decode(new(yaml.Node)), io.EOF) {
-		return file, errors.New("the file has more than one YAML document; import each by itself")
-	}
-	return file, nil
 }
 
 func (e operationEntry) message() (op *gatekeeperv1.Operation, err error) {

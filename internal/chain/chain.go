@@ -81,4 +81,4 @@ func ParseEvent(line []byte) (at Link, event []byte, ok bool) {
 	return Link{sequence, string(hash)}, event, ended && sequence > 0 && strconv.FormatInt(sequence, 10) == string(number)
 }
 
-func trimEnd(line []byte) []byte { return bytes.TrimRight(line, "\r\n") }
+func trimEnd(line []byte) []byte { return bytes.TrimRight(line, " \t\r\n") }

@@ -9,10 +9,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-)
+	"strings"
 
-// openingBytes holds any checkpoint's line.
-const openingBytes = 64 << 10
+	"github.com/countersign-io/countersign/internal/text"
+)
 
 // VerifyFiles verifies files, and the .jsonl files in directories, as one chain
 // that passes through the kept checkpoints. They may be given in any order.
@@ -25,9 +25,13 @@ func VerifyFiles(paths []string, key ed25519.PublicKey, kept []Checkpoint) (Summ
 	for _, file := range files {
 		err := withFile(file, func(r io.Reader) error {
 			// What is wrong with a first line is reported when the file's turn comes.
-			line, _ := bufio.NewReaderSize(r, openingBytes).ReadSlice('\n')
-			opening, _ := ParseCheckpoint(line, key)
-			starts[file] = opening.Sequence
+			for lines := bufio.NewScanner(text.NewReader(r)); lines.Scan(); {
+				if line := trimEnd(lines.Bytes()); len(line) > 0 {
+					opening, _ := ParseCheckpoint(line, key)
+					starts[file] = opening.Sequence
+					break
+				}
+			}
 			return nil
 		})
 		if err != nil {
@@ -67,7 +71,7 @@ func expand(paths []string) (files []string, _ error) {
 			return nil, err
 		}
 		for _, entry := range entries {
-			if filepath.Ext(entry.Name()) == ".jsonl" {
+			if strings.EqualFold(filepath.Ext(entry.Name()), ".jsonl") {
 				files = append(files, filepath.Join(path, entry.Name()))
 			}
 		}

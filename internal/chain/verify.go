@@ -10,6 +10,8 @@ import (
 	"io"
 	"maps"
 	"slices"
+
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // A Fault is evidence that lines are not as they were signed.
@@ -79,14 +81,18 @@ func (v *Verifier) Expect(c Checkpoint) error {
 	return nil
 }
 
-// Read takes the next file. Its error is a *Fault, unless the file could not be read.
+// Read takes the next file, which may have been saved again with a byte order mark,
+// as UTF-16, with CRLF or with blank lines. Its error is a *Fault, unless the file could not be read.
 func (v *Verifier) Read(file io.Reader) error {
-	lines := bufio.NewScanner(file)
+	lines := bufio.NewScanner(text.NewReader(file))
 	lines.Buffer(nil, MaxLineBytes)
 	lines.Split(keepEnds)
 	v.at = Link{}
 	for number := 1; lines.Scan(); number++ {
 		line, due := lines.Bytes(), v.at.Sequence+1
+		if len(trimEnd(line)) == 0 {
+			continue
+		}
 		fault := v.take(line)
 		if fault == nil {
 			continue

@@ -19,6 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
+	"github.com/countersign-io/countersign/internal/pemfile"
 	"github.com/countersign-io/countersign/internal/replicas"
 	"github.com/countersign-io/countersign/internal/text"
 )
@@ -42,14 +43,14 @@ func (in *invocation) connect() error {
 		return usagef("the address %s is a URL; give the gRPC address as HOST:PORT, such as %s", text.Excerpt(in.addr()), defaultAddr)
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if path := cmp.Or(in.values[caFlag], in.Getenv("COUNTERSIGN_CA")); path != "" {
+	if path := cmp.Or(in.values[caFlag], strings.TrimSpace(in.Getenv("COUNTERSIGN_CA"))); path != "" {
 		pem, err := readText(path)
 		if err != nil {
 			return fmt.Errorf("cannot read the CA: %w; %s", err, caAdvice)
 		}
 		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
-			return fmt.Errorf("%s holds no PEM certificate; %s", path, caAdvice)
+		if err := pemfile.AddRoots(config.RootCAs, []byte(pem)); err != nil {
+			return fmt.Errorf("%s: %w; %s", path, err, caAdvice)
 		}
 	}
 	target, addresses, err := in.target()

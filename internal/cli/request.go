@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -26,6 +27,10 @@ func newRequest(m api.Method, flags map[string]string) (proto.Message, error) {
 			content, err := readText(value)
 			if err != nil {
 				return nil, fmt.Errorf("-%s: %w", p.Name, err)
+			}
+			// It is more likely a failed download than a wish to clear the field.
+			if strings.TrimSpace(content) == "" {
+				return nil, fmt.Errorf("-%s: %s is empty", p.Name, value)
 			}
 			values[p.Name] = content
 		default:
@@ -51,19 +56,21 @@ func setParam(request proto.Message, p api.Param, value string) error {
 }
 
 // readText reads a text file in any encoding that editors save.
-func readText(path string) (string, error) {
-	const limit = 4 << 20
+func readText(path string) (string, error) { return readTextUpTo(path, 1) }
+
+func readTextUpTo(path string, mebibytes int) (string, error) {
+	limit := mebibytes << 20
 	file, err := os.Open(path)
 	if err != nil {
 		return "", err
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
 	if err != nil {
 		return "", err
 	}
 	if len(data) > limit {
-		return "", fmt.Errorf("%s is larger than 4 MiB; is it the right file?", path)
+		return "", fmt.Errorf("%s is larger than the limit of %d MiB; is it the right file?", path, mebibytes)
 	}
 	content, err := text.Decode(data)
 	if err != nil {

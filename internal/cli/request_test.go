@@ -67,7 +67,7 @@ func TestFilterValuesNeedNoInnerQuotes(t *testing.T) {
 }
 
 func TestSecretsAreReadFromAnyEncoding(t *testing.T) {
-	for _, input := range []string{"a b\nc", "\ufeffa b\r\n\r\nc\r\n", "\xff\xfea\x00 \x00b\x00\r\x00\n\x00c\x00"} {
+	for _, input := range []string{"a b\nc", "\ufeffa b\r\n\r\nc\r\n", " \na b\n\t\nc\n", "\xff\xfea\x00 \x00b\x00\r\x00\n\x00c\x00"} {
 		in := &invocation{Process: Process{Stdin: strings.NewReader(input)}}
 		for _, want := range []string{"a b", "c"} {
 			if got, err := in.askSecret(t.Context(), question{name: "password"}); err != nil || got != want {

@@ -113,7 +113,7 @@ func (in *invocation) printVerified(signed chain.Summary, endsAtKept bool) {
 }
 
 func readCheckpoints(path string, key ed25519.PublicKey) (kept []chain.Checkpoint, _ error) {
-	content, err := readText(path)
+	content, err := readTextUpTo(path, 4)
 	if err != nil {
 		return nil, err
 	}

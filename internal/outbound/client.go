@@ -3,12 +3,13 @@ package outbound
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"net"
 	"net/http"
 	"net/netip"
 	"syscall"
 	"time"
+
+	"github.com/countersign-io/countersign/internal/pemfile"
 )
 
 // Dialer returns a dialer that checks each address just before it connects.
@@ -49,8 +50,8 @@ func TLSConfig(extraCA string) (*tls.Config, error) {
 	if config.RootCAs, err = x509.SystemCertPool(); err != nil {
 		config.RootCAs = x509.NewCertPool()
 	}
-	if !config.RootCAs.AppendCertsFromPEM([]byte(extraCA)) {
-		return nil, errors.New("it holds no certificate; give a PEM file that has BEGIN CERTIFICATE in it")
+	if err := pemfile.AddRoots(config.RootCAs, []byte(extraCA)); err != nil {
+		return nil, err
 	}
 	return config, nil
 }

@@ -7,7 +7,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/pemfile"
 )
 
 // LoadRoots reads a PEM file of one or more CA certificates.
@@ -107,9 +107,9 @@ func readPEM(file string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	decoded, err := text.Decode(data)
+	decoded, err := pemfile.Clean(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s is not a PEM file: %w", file, err)
 	}
-	return []byte(decoded), nil
+	return decoded, nil
 }

@@ -82,8 +82,8 @@ func (r *Reader) prompt(ctx context.Context, terminal *os.File, prompt string) (
 	})
 }
 
-// readLine returns the next line of standard input that is not empty. If only
-// empty ones are left and emptyWillDo, it returns one; otherwise [io.EOF].
+// readLine returns the next line of standard input that is not blank. If only
+// blank ones are left and emptyWillDo, it returns one; otherwise [io.EOF].
 func (r *Reader) readLine(emptyWillDo bool) (string, error) {
 	if r.lines == nil {
 		r.lines = bufio.NewReader(io.LimitReader(r.stdin, maxInput))
@@ -110,7 +110,7 @@ func (r *Reader) readLine(emptyWillDo bool) (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("standard input: %w", err)
 		}
-		if line = strings.TrimRight(line, "\r\n"); line != "" {
+		if line = strings.TrimRight(line, "\r\n"); strings.TrimSpace(line) != "" {
 			return line, nil
 		}
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/pemfile"
 )
 
 // WatchCertificate reports the end of the certificate that current returns, under a name of its own.
@@ -26,8 +26,8 @@ func (t *Telemetry) WatchAuthorities(file string) {
 		if err != nil {
 			return nil, err
 		}
-		decoded, err := text.Decode(data)
-		for block, rest := pem.Decode([]byte(decoded)); block != nil; block, rest = pem.Decode(rest) {
+		decoded, err := pemfile.Clean(data)
+		for block, rest := pem.Decode(decoded); block != nil; block, rest = pem.Decode(rest) {
 			if block.Type == "CERTIFICATE" {
 				certificates = append(certificates, block.Bytes)
 			}

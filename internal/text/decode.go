@@ -14,6 +14,9 @@ import (
 // order, with or without a byte order mark. Line ends become LF. An error
 // names the line and the cause but never the content, which may be a secret.
 func Decode(data []byte) (string, error) {
+	if bytes.HasPrefix(data, []byte("\x30\x82")) { // How ASN.1 starts, and no UTF-8 can.
+		return "", errors.New("it is binary, in DER or PKCS #12; convert it to PEM, as with `openssl x509 -inform der`")
+	}
 	s, err := decode(data)
 	if before, _, found := strings.Cut(s, "\x00"); found {
 		s, err = before, errors.New("a NUL character, so this is binary data or UTF-32")

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/x509"
 	"encoding/pem"
-	"strings"
 
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
@@ -15,6 +14,7 @@ import (
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/guard"
 	"github.com/countersign-io/countersign/internal/page"
+	"github.com/countersign-io/countersign/internal/pemfile"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
@@ -141,8 +141,12 @@ func parseCertificate(source string) ([]byte, error) {
 	if source == "" {
 		return nil, nil
 	}
-	block, _ := pem.Decode([]byte(strings.TrimPrefix(source, "\ufeff")))
-	if block == nil || block.Type != certificateType || strings.Count(source, "-----BEGIN") != 1 {
+	clean, err := pemfile.Clean([]byte(source))
+	if err != nil {
+		return nil, reason.Invalid(certificateFlag, "%v", err)
+	}
+	block, rest := pem.Decode(clean)
+	if block == nil || block.Type != certificateType || len(rest) > 0 {
 		return nil, reason.Invalid(certificateFlag, "must be exactly one PEM certificate: the client's own, without its chain or private key")
 	}
 	if _, err := x509.ParseCertificate(block.Bytes); err != nil {

@@ -19,6 +19,7 @@ import (
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/outbound"
+	"github.com/countersign-io/countersign/internal/pemfile"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/services/identity/saml"
 )
@@ -145,8 +146,9 @@ func lastEnd(p *saml.Provider) time.Time {
 
 // certificateEnd returns when our signing certificate expires, if there is one.
 func certificateEnd(r *identityv1.SamlRecord) (time.Time, bool) {
-	block, _ := pem.Decode(r.GetCertificate())
-	if block == nil {
+	clean, err := pemfile.Clean(r.GetCertificate())
+	block, _ := pem.Decode(clean)
+	if err != nil || block == nil {
 		return time.Time{}, false
 	}
 	certificate, err := x509.ParseCertificate(block.Bytes)

@@ -65,7 +65,11 @@ func readUpload(upload *multipart.FileHeader) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return text.Decode(data)
+	content, err := text.Decode(data)
+	if err == nil && strings.TrimSpace(content) == "" {
+		return "", errors.New("the file is empty")
+	}
+	return content, err
 }
 
 // tidy undoes the CRLF that browsers put at line ends, and mends what is not UTF-8.

@@ -18,6 +18,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/countersign-io/countersign/internal/pemfile"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
@@ -119,9 +120,9 @@ func New(c Config) (*Directory, error) {
 	if strings.TrimSpace(c.CA) == "" {
 		return d, nil
 	}
-	ca, err := text.Decode([]byte(c.CA))
-	if d.tls.RootCAs = x509.NewCertPool(); err != nil || !d.tls.RootCAs.AppendCertsFromPEM([]byte(ca)) {
-		return nil, errors.New(`the CA file has no PEM certificate; it must hold "-----BEGIN CERTIFICATE-----"`)
+	d.tls.RootCAs = x509.NewCertPool()
+	if err := pemfile.AddRoots(d.tls.RootCAs, []byte(c.CA)); err != nil {
+		return nil, fmt.Errorf("the CA file: %w", err)
 	}
 	return d, nil
 }

@@ -1,6 +1,7 @@
 package saml
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/tls"
@@ -9,6 +10,8 @@ import (
 	"encoding/pem"
 	"fmt"
 	"time"
+
+	"github.com/countersign-io/countersign/internal/pemfile"
 )
 
 const keyBits = 2048
@@ -47,8 +50,10 @@ func NewKeyPair() (certPEM, keyPEM []byte, err error) {
 // ParseKeyPair reads a certificate and its key, which must be RSA of at least
 // 2048 bits. Of a chain, it keeps the first certificate.
 func ParseKeyPair(certPEM, keyPEM []byte) (KeyPair, error) {
+	certPEM, certErr := pemfile.Clean(certPEM)
+	keyPEM, keyErr := pemfile.Clean(keyPEM)
 	pair, err := tls.X509KeyPair(certPEM, keyPEM)
-	if err != nil {
+	if err := cmp.Or(certErr, keyErr, err); err != nil {
 		return KeyPair{}, fmt.Errorf("give a PEM certificate and its unencrypted PEM key: %w", err)
 	}
 	key, ok := pair.PrivateKey.(*rsa.PrivateKey)

@@ -1,7 +1,6 @@
 package saml
 
 import (
-	"bytes"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/xml"
@@ -13,8 +12,8 @@ import (
 	"unicode"
 
 	crewjam "github.com/crewjam/saml"
-	utf "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // MaxMetadataSize bounds a provider's metadata, in bytes.
@@ -55,7 +54,11 @@ func ParseMetadata(data []byte) (*Provider, error) {
 	if len(data) > MaxMetadataSize {
 		return nil, refuse(Malformed, "the metadata has more than %d bytes; give that of the one provider", MaxMetadataSize)
 	}
-	decoder := xml.NewDecoder(transform.NewReader(bytes.NewReader(data), utf.BOMOverride(transform.Nop)))
+	document, err := text.Decode(data)
+	if err != nil {
+		return nil, refuse(Malformed, "the metadata is not XML: %v", err)
+	}
+	decoder := xml.NewDecoder(strings.NewReader(document))
 	// The text is UTF-8 by now, whatever its declaration says.
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	var root entity

@@ -63,6 +63,7 @@ func metadataCases(t testing.TB) map[string]metadataCase {
 		"byte-order mark":      {"\ufeff" + `<?xml version="1.0" encoding="utf-8"?>` + plain, full},
 		"UTF-16LE":             {utf16(unicode.LittleEndian), full},
 		"UTF-16BE":             {utf16(unicode.BigEndian), full},
+		"UTF-16 without mark":  {utf16(unicode.LittleEndian)[2:], full},
 		"EntitiesDescriptor":   {`<EntitiesDescriptor` + metadataNS + `><EntityDescriptor entityID="sp"/><EntitiesDescriptor>` + plain + `</EntitiesDescriptor></EntitiesDescriptor>`, full},
 		"wrapped certificate":  {strings.Replace(plain, first, regexp.MustCompile(".{64}").ReplaceAllString(first, "\r\n\t $0"), 1), full},
 		"two signing keys":     {entityXML("", key+keyXML("", second)+key+logout+signOn), twoKeys},
@@ -91,6 +92,7 @@ func TestUnusableMetadataIsRefused(t *testing.T) {
 	plain := metadataCases(t)["plain"].document
 	for want, document := range map[string]string{
 		"not XML":                plain[:100],
+		"Latin-1":                strings.Replace(plain, "é", "\xe9", 1),
 		"not the SAML 2.0":       "<html/>",
 		"exactly one":            `<EntitiesDescriptor` + metadataNS + `>` + plain + plain + `</EntitiesDescriptor>`,
 		"entityID":               strings.Replace(plain, "café", "", 1),
