@@ -37,6 +37,10 @@ down: ## Stop the compose deployment, and keep its data and keys.
 test: ## Run the tests that need only Go.
 	go test ./...
 
+.PHONY: fuzz
+fuzz: ## Run every fuzz target for FUZZTIME, or 30s.
+	e2e/fuzz.sh $(or $(FUZZTIME),30s)
+
 e2e: build static .tools/authenticator .tools/grpcurl ## Run the tests of the built programs with real peers.
 	e2e/install-peers.sh
 	e2e/install-docker.sh
