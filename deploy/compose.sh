@@ -142,6 +142,7 @@ up() {
   for name in ${running[@]+"${running[@]}"}; do
     "${compose[@]}" up -d "$name"
     await "$name"
+    echo "$name is healthy."
   done
   echo "ready grpc=${COUNTERSIGN_HOST:-127.0.0.1}:${COUNTERSIGN_GATEWAY1_GRPC_PORT:-7443}" \
     "http=https://${COUNTERSIGN_HOST:-127.0.0.1}:${COUNTERSIGN_GATEWAY1_HTTP_PORT:-8443} ca=$PWD/keys/ca.pem"

@@ -104,8 +104,8 @@ func withoutAQuorumChecksAreUnavailable(t *testing.T, s site) {
 		}
 		t.Logf("%s: refused after %s", operation, seconds(time.Since(start)))
 	}
-	s.Try("docker exec " + s.Container("etcd3") + " /etcd health").Want(1, "no quorum")
-	s.Try("docker exec " + s.Container("gatekeeper1") + " /countersignd health").Want(1, "not ready")
+	s.Try("docker exec "+s.Container("etcd3")+" /etcd health").Want(1, "no quorum")
+	s.Try("docker exec "+s.Container("gatekeeper1")+" /countersignd health").Want(1, "not ready")
 
 	s.Start("etcd1")
 	t.Logf("answered again %s after a second member was started", seconds(c.untilSteady(t)))

@@ -59,7 +59,14 @@ func rollingRestartFailsNoCall(t *testing.T, s site) {
 func upgradeFailsNoCall(t *testing.T, s site) {
 	images := s.inspect("{{.Image}}")
 	s.Run("cp -RL static next && echo | tee -a next/* && deploy/compose.sh build next")
-	s.failsNoCall(t, func() { s.Run("deploy/compose.sh up") })
+	s.failsNoCall(t, func() {
+		// On a loaded machine, the whole upgrade outlasts the rig's patience with one command.
+		up := s.Shell.Start("deploy/compose.sh up")
+		for _, name := range s.Containers() {
+			up.Await(name + " is healthy.")
+		}
+		up.Ready()
+	})
 	s.wantChanged(t, true, images, s.inspect("{{.Image}}"))
 }
 
