@@ -17,7 +17,7 @@ func voteEvent(voter string) *decisionv1.Event {
 
 func TestLogMustHaveEachEventOnce(t *testing.T) {
 	const rule = RulePrefix + "1"
-	history := onceApproved(check("a", spent("p")), check("a", spent("p")), report(GiveBack, "p", Done), check("b", spent("q")),
+	history := onceApproved(check("a", spent("p")), check("a", spent("p")), report(GiveBack, Done), check("b", spent("q")),
 		op(Call{Object: rule, Verb: Revoke}, Answer{Word: Done}))
 	log := []*decisionv1.Event{
 		voteEvent("bob"), voteEvent("carol"), permitEvent("p", 1),

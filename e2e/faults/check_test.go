@@ -24,8 +24,9 @@ func vote(verb Verb, voter, word, votes string) Operation {
 
 func shown(word, votes string) Operation { return vote(Show, "", word, votes) }
 
-func report(verb Verb, decision, word string) Operation {
-	return op(Call{Verb: verb, Decision: decision}, Answer{Word: word})
+// report is on the permit "p".
+func report(verb Verb, word string) Operation {
+	return op(Call{Verb: verb, Decision: "p"}, Answer{Word: word})
 }
 
 // racing makes an operation overlap the one before it.
@@ -64,8 +65,8 @@ func TestCheckerAcceptsRightHistories(t *testing.T) {
 		"a retry gets the same permit":       onceApproved(check("a", spent("p")), check("a", spent("p"))),
 		"a retry finds a lost permit":        onceApproved(check("a", failed), check("b", held(2)), check("a", spent("p"))),
 		"a failed check opens a request":     onceApproved(check("a", spent("p")), check("b", failed), check("c", held(7))),
-		"an approval given back":             onceApproved(check("a", spent("p")), report(GiveBack, "p", Done), check("b", spent("q"))),
-		"a failed report gives back":         onceApproved(check("a", spent("p")), report(GiveBack, "p", ""), check("b", spent("q"))),
+		"an approval given back":             onceApproved(check("a", spent("p")), report(GiveBack, Done), check("b", spent("q"))),
+		"a failed report gives back":         onceApproved(check("a", spent("p")), report(GiveBack, ""), check("b", spent("q"))),
 		"a failed vote counts":               inTurn(check("a", held(1)), vote(Approve, "bob", "", ""), vote(Approve, "bob", alreadyVoted, "")),
 		"a veto that comes too late":         onceApproved(check("a", spent("p")), vote(Veto, "dave", notPending, "")),
 	} {
@@ -81,8 +82,8 @@ func TestCheckerRejectsWrongHistories(t *testing.T) {
 			"in turn":                onceApproved(check("a", spent("p")), check("b", spent("q"))),
 			"in a race":              onceApproved(check("a", spent("p")), racing(check("b", spent("q")))),
 			"by a retry":             onceApproved(check("a", spent("p")), check("a", spent("q"))),
-			"after a success":        onceApproved(check("a", spent("p")), report(Succeed, "p", Done), check("b", spent("q"))),
-			"after one giving back":  onceApproved(check("a", spent("p")), report(GiveBack, "p", ""), check("b", spent("q")), check("c", spent("r"))),
+			"after a success":        onceApproved(check("a", spent("p")), report(Succeed, Done), check("b", spent("q"))),
+			"after one giving back":  onceApproved(check("a", spent("p")), report(GiveBack, ""), check("b", spent("q")), check("c", spent("r"))),
 			"among many failed ones": onceApproved(append(slices.Repeat([]Operation{check("a", failed), check("b", failed)}, 50), check("a", spent("p")), check("b", spent("q")))...),
 		},
 		StalePermit: {
@@ -98,7 +99,7 @@ func TestCheckerRejectsWrongHistories(t *testing.T) {
 			"a lost approval":                onceApproved(check("a", held(2))),
 			"a lost use":                     onceApproved(check("a", spent("p")), shown(approved, "bob,carol")),
 			"a lost deletion":                onceApproved(vote(Delete, "", Done, ""), shown(approved, "bob,carol")),
-			"a lost report":                  onceApproved(check("a", spent("p")), report(Succeed, "p", Done), report(Succeed, "p", Done)),
+			"a lost report":                  onceApproved(check("a", spent("p")), report(Succeed, Done), report(Succeed, Done)),
 			"a permit after a veto":          onceApproved(vote(Veto, "dave", vetoed, "bob,carol"), check("a", spent("p"))),
 			"a permit for another attempt":   onceApproved(check("a", spent("p")), check("b", spent("p"))),
 			"a permit on one vote":           inTurn(check("a", held(1)), vote(Approve, "bob", "", ""), vote(Approve, "bob", "", ""), check("a", spent("p"))),
@@ -106,7 +107,7 @@ func TestCheckerRejectsWrongHistories(t *testing.T) {
 			"an index used again":            onceApproved(check("a", spent("p")), check("b", held(1))),
 			"an answer outside the model":    onceApproved(check("a", Answer{Word: "INTERNAL"})),
 			"a failed call applied twice": onceApproved(check("a", failed), shown(executed, "bob,carol"),
-				check("a", spent("p")), report(GiveBack, "p", Done), shown(executed, "bob,carol")),
+				check("a", spent("p")), report(GiveBack, Done), shown(executed, "bob,carol")),
 		},
 	} {
 		for name, history := range histories {

@@ -25,10 +25,12 @@ import (
 
 const (
 	// deadline is shorter than a fault, so that clients give up on calls that are still under way.
-	deadline   = 1500 * time.Millisecond
+	deadline = 1500 * time.Millisecond
+	// overdue is longer than a fault. While a call has been failing for so long, it is every call's deadline: the machine may be slow.
+	overdue    = 10 * time.Second
 	retryPause = 100 * time.Millisecond
 	// recovery is how long one call may keep failing before the deployment counts as broken.
-	recovery = 2 * time.Minute
+	recovery = 3 * time.Minute
 )
 
 // clients call the servers in turn, and record what they see. They use plain
@@ -40,6 +42,8 @@ type clients struct {
 	gateways, gatekeepers []*grpc.ClientConn
 	turn                  atomic.Uint32
 	start                 time.Time
+	// late counts the calls that are overdue.
+	late atomic.Int32
 	// broken is set when a call has failed for too long. From then on none is retried.
 	broken atomic.Bool
 
@@ -73,7 +77,11 @@ func dial(t *testing.T, caFile string, addresses []string) (conns []*grpc.Client
 
 // send makes a call that is not recorded.
 func (c *clients) send(token string, call rpc) Answer {
-	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(c.t.Context(), "authorization", "Bearer "+token), deadline)
+	timeout := deadline
+	if c.late.Load() > 0 {
+		timeout = overdue
+	}
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(c.t.Context(), "authorization", "Bearer "+token), timeout)
 	defer cancel()
 	servers := c.gateways
 	if token == c.apiKey {
@@ -108,7 +116,12 @@ func (c *clients) insist(what Call, token string, call rpc) (answer Answer) {
 }
 
 func (c *clients) until(what Call, done func() bool) {
-	for start := c.now(); !done() && !c.broken.Load(); time.Sleep(retryPause) {
+	for start, late := c.now(), false; !done() && !c.broken.Load(); time.Sleep(retryPause) {
+		if !late && c.now()-start > overdue {
+			late = true
+			c.late.Add(1)
+			defer c.late.Add(-1)
+		}
 		if c.now()-start > recovery {
 			c.t.Errorf("%+v has not succeeded in %v", what, recovery)
 			c.broken.Store(true)

@@ -22,8 +22,12 @@ var (
 	expected      = flag.String("expect", "", "pass only if the history shows this violation")
 )
 
-// patience is how many times the asked-for faults a run may take to reach its figures.
-const patience = 6
+const (
+	// patience is how many times the asked-for faults a run may take to reach its figures.
+	patience = 6
+	// windUp is kept back from the test's time-out, which would leave the history unchecked and the containers running.
+	windUp = 3 * time.Minute
+)
 
 func TestNothingIsLostOrWronglyPermittedUnderFaults(t *testing.T) {
 	deployment := rig.StartComposeFrom(t, *program)
@@ -34,8 +38,8 @@ func TestNothingIsLostOrWronglyPermittedUnderFaults(t *testing.T) {
 	defer stop()
 	began, next, faults := s.now(), schedule(deployment, source(0)), 0
 	for ; (faults < *minFaults || !s.enough()) && !s.broken.Load(); faults++ {
-		if faults == patience**minFaults {
-			t.Errorf("after %d faults the clients have still not done enough", faults)
+		if end, set := t.Deadline(); faults == patience**minFaults || set && time.Until(end) < windUp {
+			t.Errorf("the run was cut short after %d faults, without reaching its figures", faults)
 			break
 		}
 		start, f := s.now(), next()
@@ -56,9 +60,16 @@ func TestNothingIsLostOrWronglyPermittedUnderFaults(t *testing.T) {
 		wantViolation(t, findings, Violation(*expected))
 		return
 	}
+	t.Logf("the checker rejects %d objects", len(findings))
+	fail(t, findings)
 	events := s.auditLog()
 	t.Logf("%d events in a chain that verifies", len(events))
-	for _, f := range append(findings, CheckLog(s.history, events)...) {
+	fail(t, CheckLog(s.history, events))
+}
+
+func fail(t *testing.T, findings []Finding) {
+	t.Helper()
+	for _, f := range findings {
 		t.Errorf("%s: %s", f.Violation, f.Evidence)
 	}
 }

@@ -66,8 +66,12 @@ func newSite(t *testing.T, suite *rig.Compose) *site {
 // auditLog exports the log, verifies its chain and signatures offline, and returns its events.
 func (s *site) auditLog() (events []*decisionv1.Event) {
 	s.t.Helper()
-	key := s.root.Run("countersign security audit show -json").Field("public_key")
-	s.root.Run("countersign security audit log export -file log.jsonl")
+	var settings rig.Result
+	s.until(Call{Object: "the audit log", Verb: Show}, func() bool {
+		settings = s.root.Try("rm -f log.jsonl && countersign security audit log export -file log.jsonl >&2 && countersign security audit show -json")
+		return settings.Status == 0
+	})
+	key := settings.Want(0).Field("public_key")
 	s.root.Run("countersign security audit log verify -file log.jsonl -public-key "+key).Want(0, "Intact: events 1 to")
 	export, err := os.ReadFile(filepath.Join(s.root.Dir, "log.jsonl"))
 	if err != nil {
