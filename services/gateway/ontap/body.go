@@ -1,7 +1,6 @@
 package ontap
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -10,7 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
-	"unicode/utf8"
+	"strings"
 
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
@@ -26,9 +25,13 @@ func (c *call) body() (object, error) {
 	} else if err != nil {
 		return nil, reason.InvalidArgument.Errorf("the body did not arrive whole; send it again")
 	}
+	decoded, err := text.Decode(data)
+	if err != nil {
+		return nil, reason.InvalidArgument.Errorf("the body is not text: %v", err)
+	}
 	var body object
-	if len(bytes.TrimSpace(data)) > 0 && (!utf8.Valid(data) || json.Unmarshal(data, &body) != nil) {
-		return nil, reason.InvalidArgument.Errorf("the body must be one JSON object in UTF-8")
+	if strings.TrimSpace(decoded) != "" && json.Unmarshal([]byte(decoded), &body) != nil {
+		return nil, reason.InvalidArgument.Errorf("the body must be one JSON object")
 	}
 	return body, nil
 }

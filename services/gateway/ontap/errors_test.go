@@ -88,3 +88,9 @@ func TestRefusedRequestsAndVotesHaveONTAPsCodes(t *testing.T) {
 	s.Clock.Advance(time.Hour)
 	s.bob.do("PATCH", requests+"/2", approve).want(400, "262306")
 }
+
+func TestBodyMayBeSavedOnWindows(t *testing.T) {
+	s := newScene(t)
+	s.root.post(groups, "\ufeff"+`{"name": "team", "approvers": ["bob", "carol"]}`+"\r\n")
+	s.root.do("POST", groups, "{\"name\": \"caf\xe9\"}").want(400, "2").says("Latin-1")
+}
