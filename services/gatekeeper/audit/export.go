@@ -29,7 +29,7 @@ type exportStream = grpc.ServerStreamingServer[gatekeeperv1.ExportEventsResponse
 // ExportEvents streams the chain as it is stored, or for a tenant or a search, an extract.
 func (s *Service) ExportEvents(r *gatekeeperv1.ExportEventsRequest, stream exportStream) error {
 	ctx := stream.Context()
-	q, err := newSearch(ctx, r.GetSince(), r.GetUntil())
+	q, err := newSearch(ctx, r.GetStartTime(), r.GetEndTime())
 	if err != nil {
 		return err
 	}

@@ -20,7 +20,7 @@ import (
 
 // ListEvents shows the audit log: all of it to the cluster, and its own part to a tenant.
 func (s *Service) ListEvents(ctx context.Context, r *gatekeeperv1.ListEventsRequest) (*gatekeeperv1.ListEventsResponse, error) {
-	q, err := newSearch(ctx, r.GetSince(), r.GetUntil())
+	q, err := newSearch(ctx, r.GetStartTime(), r.GetEndTime())
 	if err != nil {
 		return nil, err
 	}

@@ -63,12 +63,12 @@ func TestShowAndExportSelectByTime(t *testing.T) {
 		s.add(n)
 		s.Clock.Advance(time.Second)
 	}
-	file, err := s.export(s.root, &exportRequest{Since: times[1], Until: times[2]})
+	file, err := s.export(s.root, &exportRequest{StartTime: times[1], EndTime: times[2]})
 	s.must(err)
-	if shown, signed := s.list(&listRequest{Since: times[1], Until: times[2]}), s.verified(file); len(shown) != 5 || signed.Last.Sequence != 5 {
+	if shown, signed := s.list(&listRequest{StartTime: times[1], EndTime: times[2]}), s.verified(file); len(shown) != 5 || signed.Last.Sequence != 5 {
 		t.Errorf("%d are shown and %d exported, want 5", len(shown), signed.Last.Sequence)
 	}
-	_, err = s.root.ListEvents(t.Context(), &listRequest{Since: times[2], Until: times[1]})
+	_, err = s.root.ListEvents(t.Context(), &listRequest{StartTime: times[2], EndTime: times[1]})
 	harness.WantReason(t, err, reason.InvalidArgument)
 }
 

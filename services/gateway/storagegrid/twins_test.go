@@ -94,13 +94,13 @@ func twinOf(t *testing.T, route string, n int) twin {
 			nativeTarget: "POST /v1/users:setPassword", nativeBody: `{"username": "` + user + `", "new_password": "a new password"}`, fails: fails,
 		},
 
-		"GET /grid/identity-source": {access: reads, nativeTarget: "GET /v1/identity-source"},
+		"GET /grid/identity-source": {access: reads, nativeTarget: "GET /v1/identitySource"},
 		"PUT /grid/identity-source": {
 			access: guarded, body: `{"baseUserDn": "ou=people"}`,
-			nativeTarget: "PATCH /v1/identity-source", nativeBody: `{"identity_source": {"user_base_dn": "ou=people"}}`,
+			nativeTarget: "PATCH /v1/identitySource", nativeBody: `{"identity_source": {"user_base_dn": "ou=people"}}`,
 		},
-		"PUT /grid/identity-source?test=True":    {access: changes, body: `{}`, nativeTarget: "POST /v1/identity-source:test", fails: reason.InvalidArgument},
-		"POST /grid/identity-source/synchronize": {access: changes, nativeTarget: "POST /v1/identity-source:sync", fails: reason.NoIdentitySource},
+		"PUT /grid/identity-source?test=True":    {access: changes, body: `{}`, nativeTarget: "POST /v1/identitySource:test", fails: reason.InvalidArgument},
+		"POST /grid/identity-source/synchronize": {access: changes, nativeTarget: "POST /v1/identitySource:sync", fails: reason.NoIdentitySource},
 
 		"POST /grid/recovery-package": {
 			access: guarded, body: `{"passphrase": ` + passphrase + `}`,

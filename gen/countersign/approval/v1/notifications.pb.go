@@ -733,415 +733,6 @@ func (x *DeleteWebhookRequest) GetName() string {
 	return ""
 }
 
-// Stored: the mail settings. There is none while mail is off.
-type MailRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The sender's address.
-	From string `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	// The server, as it was written.
-	Server string `protobuf:"bytes,2,opt,name=server,proto3" json:"server,omitempty"`
-	// How the connection is protected.
-	Tls MailTls `protobuf:"varint,3,opt,name=tls,proto3,enum=countersign.approval.v1.MailTls" json:"tls,omitempty"`
-	// Extra certificates to trust.
-	Ca string `protobuf:"bytes,4,opt,name=ca,proto3" json:"ca,omitempty"`
-	// The account.
-	Username string `protobuf:"bytes,5,opt,name=username,proto3" json:"username,omitempty"`
-	// Its password, sealed for this server.
-	SealedPassword []byte `protobuf:"bytes,6,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
-}
-
-func (x *MailRecord) Reset() {
-	*x = MailRecord{}
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[10]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *MailRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*MailRecord) ProtoMessage() {}
-
-func (x *MailRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[10]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use MailRecord.ProtoReflect.Descriptor instead.
-func (*MailRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_approval_v1_notifications_proto_rawDescGZIP(), []int{10}
-}
-
-func (x *MailRecord) GetFrom() string {
-	if x != nil {
-		return x.From
-	}
-	return ""
-}
-
-func (x *MailRecord) GetServer() string {
-	if x != nil {
-		return x.Server
-	}
-	return ""
-}
-
-func (x *MailRecord) GetTls() MailTls {
-	if x != nil {
-		return x.Tls
-	}
-	return MailTls_MAIL_TLS_UNSPECIFIED
-}
-
-func (x *MailRecord) GetCa() string {
-	if x != nil {
-		return x.Ca
-	}
-	return ""
-}
-
-func (x *MailRecord) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *MailRecord) GetSealedPassword() []byte {
-	if x != nil {
-		return x.SealedPassword
-	}
-	return nil
-}
-
-// Stored: a webhook.
-type WebhookRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The permanent ID.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The name, as it was written.
-	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	// The URL to show.
-	Url string `protobuf:"bytes,3,opt,name=url,proto3" json:"url,omitempty"`
-	// The URL to post to, sealed.
-	SealedUrl []byte `protobuf:"bytes,4,opt,name=sealed_url,json=sealedUrl,proto3" json:"sealed_url,omitempty"`
-	// The signing key, sealed.
-	SealedKey []byte `protobuf:"bytes,5,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
-	// Extra certificates to trust.
-	Ca            string `protobuf:"bytes,6,opt,name=ca,proto3" json:"ca,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *WebhookRecord) Reset() {
-	*x = WebhookRecord{}
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[11]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *WebhookRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*WebhookRecord) ProtoMessage() {}
-
-func (x *WebhookRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[11]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use WebhookRecord.ProtoReflect.Descriptor instead.
-func (*WebhookRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_approval_v1_notifications_proto_rawDescGZIP(), []int{11}
-}
-
-func (x *WebhookRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *WebhookRecord) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *WebhookRecord) GetUrl() string {
-	if x != nil {
-		return x.Url
-	}
-	return ""
-}
-
-func (x *WebhookRecord) GetSealedUrl() []byte {
-	if x != nil {
-		return x.SealedUrl
-	}
-	return nil
-}
-
-func (x *WebhookRecord) GetSealedKey() []byte {
-	if x != nil {
-		return x.SealedKey
-	}
-	return nil
-}
-
-func (x *WebhookRecord) GetCa() string {
-	if x != nil {
-		return x.Ca
-	}
-	return ""
-}
-
-// Stored: a notification, in the outbox or in one destination's queue.
-type NotificationRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// A unique ID, the same on every try.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// What happened: "request.created" and so on, or "announcement".
-	Type string `protobuf:"bytes,2,opt,name=type,proto3" json:"type,omitempty"`
-	// When.
-	CreateTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// One line of escaped text.
-	Subject string `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`
-	// Lines of escaped text.
-	Body string `protobuf:"bytes,5,opt,name=body,proto3" json:"body,omitempty"`
-	// The request concerned, or 0.
-	RequestIndex int32 `protobuf:"varint,6,opt,name=request_index,json=requestIndex,proto3" json:"request_index,omitempty"`
-	// That request's operation.
-	Operation string `protobuf:"bytes,7,opt,name=operation,proto3" json:"operation,omitempty"`
-	// Who made that request.
-	UserRequested string `protobuf:"bytes,8,opt,name=user_requested,json=userRequested,proto3" json:"user_requested,omitempty"`
-	// In the outbox: the approval groups to mail. An announcement goes to all.
-	ApprovalGroups []string `protobuf:"bytes,9,rep,name=approval_groups,json=approvalGroups,proto3" json:"approval_groups,omitempty"`
-	// In the mail queue: the addresses that have yet to get it.
-	Recipients []string `protobuf:"bytes,10,rep,name=recipients,proto3" json:"recipients,omitempty"`
-	// In a queue: how often the destination has refused it.
-	Refusals int32 `protobuf:"varint,11,opt,name=refusals,proto3" json:"refusals,omitempty"`
-	// In a queue: when to send it.
-	DueTime       *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=due_time,json=dueTime,proto3" json:"due_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *NotificationRecord) Reset() {
-	*x = NotificationRecord{}
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[12]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *NotificationRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*NotificationRecord) ProtoMessage() {}
-
-func (x *NotificationRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[12]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use NotificationRecord.ProtoReflect.Descriptor instead.
-func (*NotificationRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_approval_v1_notifications_proto_rawDescGZIP(), []int{12}
-}
-
-func (x *NotificationRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetType() string {
-	if x != nil {
-		return x.Type
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetCreateTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.CreateTime
-	}
-	return nil
-}
-
-func (x *NotificationRecord) GetSubject() string {
-	if x != nil {
-		return x.Subject
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetBody() string {
-	if x != nil {
-		return x.Body
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetRequestIndex() int32 {
-	if x != nil {
-		return x.RequestIndex
-	}
-	return 0
-}
-
-func (x *NotificationRecord) GetOperation() string {
-	if x != nil {
-		return x.Operation
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetUserRequested() string {
-	if x != nil {
-		return x.UserRequested
-	}
-	return ""
-}
-
-func (x *NotificationRecord) GetApprovalGroups() []string {
-	if x != nil {
-		return x.ApprovalGroups
-	}
-	return nil
-}
-
-func (x *NotificationRecord) GetRecipients() []string {
-	if x != nil {
-		return x.Recipients
-	}
-	return nil
-}
-
-func (x *NotificationRecord) GetRefusals() int32 {
-	if x != nil {
-		return x.Refusals
-	}
-	return 0
-}
-
-func (x *NotificationRecord) GetDueTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.DueTime
-	}
-	return nil
-}
-
-// Stored: how delivery to one destination is going.
-type DeliveryRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// How many tries in a row have not reached it.
-	Failures int32 `protobuf:"varint,1,opt,name=failures,proto3" json:"failures,omitempty"`
-	// When to try again.
-	RetryTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=retry_time,json=retryTime,proto3" json:"retry_time,omitempty"`
-	// The last failure.
-	LastError string `protobuf:"bytes,3,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
-	// When that was.
-	LastErrorTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=last_error_time,json=lastErrorTime,proto3" json:"last_error_time,omitempty"`
-	// When a notification was last delivered.
-	LastDeliveryTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=last_delivery_time,json=lastDeliveryTime,proto3" json:"last_delivery_time,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
-}
-
-func (x *DeliveryRecord) Reset() {
-	*x = DeliveryRecord{}
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[13]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *DeliveryRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*DeliveryRecord) ProtoMessage() {}
-
-func (x *DeliveryRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_approval_v1_notifications_proto_msgTypes[13]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use DeliveryRecord.ProtoReflect.Descriptor instead.
-func (*DeliveryRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_approval_v1_notifications_proto_rawDescGZIP(), []int{13}
-}
-
-func (x *DeliveryRecord) GetFailures() int32 {
-	if x != nil {
-		return x.Failures
-	}
-	return 0
-}
-
-func (x *DeliveryRecord) GetRetryTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.RetryTime
-	}
-	return nil
-}
-
-func (x *DeliveryRecord) GetLastError() string {
-	if x != nil {
-		return x.LastError
-	}
-	return ""
-}
-
-func (x *DeliveryRecord) GetLastErrorTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.LastErrorTime
-	}
-	return nil
-}
-
-func (x *DeliveryRecord) GetLastDeliveryTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.LastDeliveryTime
-	}
-	return nil
-}
-
 var File_countersign_approval_v1_notifications_proto protoreflect.FileDescriptor
 
 const file_countersign_approval_v1_notifications_proto_rawDesc = "" +
@@ -1208,49 +799,7 @@ const file_countersign_approval_v1_notifications_proto_rawDesc = "" +
 	"\n" +
 	"total_size\x18\x03 \x01(\x05R\ttotalSize\"<\n" +
 	"\x14DeleteWebhookRequest\x12$\n" +
-	"\x04name\x18\x01 \x01(\tB\x10\xbaH\a\xc8\x01\x01r\x02\x18@\xaa\x9f\x19\x02(\x01R\x04name\"\xc1\x01\n" +
-	"\n" +
-	"MailRecord\x12\x12\n" +
-	"\x04from\x18\x01 \x01(\tR\x04from\x12\x16\n" +
-	"\x06server\x18\x02 \x01(\tR\x06server\x122\n" +
-	"\x03tls\x18\x03 \x01(\x0e2 .countersign.approval.v1.MailTlsR\x03tls\x12\x0e\n" +
-	"\x02ca\x18\x04 \x01(\tR\x02ca\x12\x1a\n" +
-	"\busername\x18\x05 \x01(\tR\busername\x12'\n" +
-	"\x0fsealed_password\x18\x06 \x01(\fR\x0esealedPassword\"\x93\x01\n" +
-	"\rWebhookRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12\x10\n" +
-	"\x03url\x18\x03 \x01(\tR\x03url\x12\x1d\n" +
-	"\n" +
-	"sealed_url\x18\x04 \x01(\fR\tsealedUrl\x12\x1d\n" +
-	"\n" +
-	"sealed_key\x18\x05 \x01(\fR\tsealedKey\x12\x0e\n" +
-	"\x02ca\x18\x06 \x01(\tR\x02ca\"\xa9\x03\n" +
-	"\x12NotificationRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04type\x18\x02 \x01(\tR\x04type\x12;\n" +
-	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12\x18\n" +
-	"\asubject\x18\x04 \x01(\tR\asubject\x12\x12\n" +
-	"\x04body\x18\x05 \x01(\tR\x04body\x12#\n" +
-	"\rrequest_index\x18\x06 \x01(\x05R\frequestIndex\x12\x1c\n" +
-	"\toperation\x18\a \x01(\tR\toperation\x12%\n" +
-	"\x0euser_requested\x18\b \x01(\tR\ruserRequested\x12'\n" +
-	"\x0fapproval_groups\x18\t \x03(\tR\x0eapprovalGroups\x12\x1e\n" +
-	"\n" +
-	"recipients\x18\n" +
-	" \x03(\tR\n" +
-	"recipients\x12\x1a\n" +
-	"\brefusals\x18\v \x01(\x05R\brefusals\x125\n" +
-	"\bdue_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\adueTime\"\x94\x02\n" +
-	"\x0eDeliveryRecord\x12\x1a\n" +
-	"\bfailures\x18\x01 \x01(\x05R\bfailures\x129\n" +
-	"\n" +
-	"retry_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tretryTime\x12\x1d\n" +
-	"\n" +
-	"last_error\x18\x03 \x01(\tR\tlastError\x12B\n" +
-	"\x0flast_error_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\rlastErrorTime\x12H\n" +
-	"\x12last_delivery_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x10lastDeliveryTime*_\n" +
+	"\x04name\x18\x01 \x01(\tB\x10\xbaH\a\xc8\x01\x01r\x02\x18@\xaa\x9f\x19\x02(\x01R\x04name*_\n" +
 	"\aMailTls\x12\x18\n" +
 	"\x14MAIL_TLS_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11MAIL_TLS_STARTTLS\x10\x01\x12\x10\n" +
@@ -1287,7 +836,7 @@ func file_countersign_approval_v1_notifications_proto_rawDescGZIP() []byte {
 }
 
 var file_countersign_approval_v1_notifications_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_countersign_approval_v1_notifications_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_countersign_approval_v1_notifications_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_countersign_approval_v1_notifications_proto_goTypes = []any{
 	(MailTls)(0),                      // 0: countersign.approval.v1.MailTls
 	(*MailSettings)(nil),              // 1: countersign.approval.v1.MailSettings
@@ -1300,49 +849,39 @@ var file_countersign_approval_v1_notifications_proto_goTypes = []any{
 	(*ListWebhooksRequest)(nil),       // 8: countersign.approval.v1.ListWebhooksRequest
 	(*ListWebhooksResponse)(nil),      // 9: countersign.approval.v1.ListWebhooksResponse
 	(*DeleteWebhookRequest)(nil),      // 10: countersign.approval.v1.DeleteWebhookRequest
-	(*MailRecord)(nil),                // 11: countersign.approval.v1.MailRecord
-	(*WebhookRecord)(nil),             // 12: countersign.approval.v1.WebhookRecord
-	(*NotificationRecord)(nil),        // 13: countersign.approval.v1.NotificationRecord
-	(*DeliveryRecord)(nil),            // 14: countersign.approval.v1.DeliveryRecord
-	(*timestamppb.Timestamp)(nil),     // 15: google.protobuf.Timestamp
-	(*fieldmaskpb.FieldMask)(nil),     // 16: google.protobuf.FieldMask
-	(*emptypb.Empty)(nil),             // 17: google.protobuf.Empty
+	(*timestamppb.Timestamp)(nil),     // 11: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),     // 12: google.protobuf.FieldMask
+	(*emptypb.Empty)(nil),             // 13: google.protobuf.Empty
 }
 var file_countersign_approval_v1_notifications_proto_depIdxs = []int32{
 	0,  // 0: countersign.approval.v1.MailSettings.mail_tls:type_name -> countersign.approval.v1.MailTls
-	15, // 1: countersign.approval.v1.MailSettings.last_error_time:type_name -> google.protobuf.Timestamp
-	15, // 2: countersign.approval.v1.MailSettings.last_delivery_time:type_name -> google.protobuf.Timestamp
+	11, // 1: countersign.approval.v1.MailSettings.last_error_time:type_name -> google.protobuf.Timestamp
+	11, // 2: countersign.approval.v1.MailSettings.last_delivery_time:type_name -> google.protobuf.Timestamp
 	1,  // 3: countersign.approval.v1.UpdateMailSettingsRequest.mail_settings:type_name -> countersign.approval.v1.MailSettings
-	16, // 4: countersign.approval.v1.UpdateMailSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
-	15, // 5: countersign.approval.v1.Webhook.last_error_time:type_name -> google.protobuf.Timestamp
-	15, // 6: countersign.approval.v1.Webhook.last_delivery_time:type_name -> google.protobuf.Timestamp
+	12, // 4: countersign.approval.v1.UpdateMailSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask
+	11, // 5: countersign.approval.v1.Webhook.last_error_time:type_name -> google.protobuf.Timestamp
+	11, // 6: countersign.approval.v1.Webhook.last_delivery_time:type_name -> google.protobuf.Timestamp
 	5,  // 7: countersign.approval.v1.CreateWebhookRequest.webhook:type_name -> countersign.approval.v1.Webhook
 	5,  // 8: countersign.approval.v1.ListWebhooksResponse.webhooks:type_name -> countersign.approval.v1.Webhook
-	0,  // 9: countersign.approval.v1.MailRecord.tls:type_name -> countersign.approval.v1.MailTls
-	15, // 10: countersign.approval.v1.NotificationRecord.create_time:type_name -> google.protobuf.Timestamp
-	15, // 11: countersign.approval.v1.NotificationRecord.due_time:type_name -> google.protobuf.Timestamp
-	15, // 12: countersign.approval.v1.DeliveryRecord.retry_time:type_name -> google.protobuf.Timestamp
-	15, // 13: countersign.approval.v1.DeliveryRecord.last_error_time:type_name -> google.protobuf.Timestamp
-	15, // 14: countersign.approval.v1.DeliveryRecord.last_delivery_time:type_name -> google.protobuf.Timestamp
-	2,  // 15: countersign.approval.v1.NotificationService.GetMailSettings:input_type -> countersign.approval.v1.GetMailSettingsRequest
-	3,  // 16: countersign.approval.v1.NotificationService.UpdateMailSettings:input_type -> countersign.approval.v1.UpdateMailSettingsRequest
-	4,  // 17: countersign.approval.v1.NotificationService.SendTestMail:input_type -> countersign.approval.v1.SendTestMailRequest
-	6,  // 18: countersign.approval.v1.NotificationService.CreateWebhook:input_type -> countersign.approval.v1.CreateWebhookRequest
-	7,  // 19: countersign.approval.v1.NotificationService.GetWebhook:input_type -> countersign.approval.v1.GetWebhookRequest
-	8,  // 20: countersign.approval.v1.NotificationService.ListWebhooks:input_type -> countersign.approval.v1.ListWebhooksRequest
-	10, // 21: countersign.approval.v1.NotificationService.DeleteWebhook:input_type -> countersign.approval.v1.DeleteWebhookRequest
-	1,  // 22: countersign.approval.v1.NotificationService.GetMailSettings:output_type -> countersign.approval.v1.MailSettings
-	1,  // 23: countersign.approval.v1.NotificationService.UpdateMailSettings:output_type -> countersign.approval.v1.MailSettings
-	17, // 24: countersign.approval.v1.NotificationService.SendTestMail:output_type -> google.protobuf.Empty
-	5,  // 25: countersign.approval.v1.NotificationService.CreateWebhook:output_type -> countersign.approval.v1.Webhook
-	5,  // 26: countersign.approval.v1.NotificationService.GetWebhook:output_type -> countersign.approval.v1.Webhook
-	9,  // 27: countersign.approval.v1.NotificationService.ListWebhooks:output_type -> countersign.approval.v1.ListWebhooksResponse
-	17, // 28: countersign.approval.v1.NotificationService.DeleteWebhook:output_type -> google.protobuf.Empty
-	22, // [22:29] is the sub-list for method output_type
-	15, // [15:22] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	2,  // 9: countersign.approval.v1.NotificationService.GetMailSettings:input_type -> countersign.approval.v1.GetMailSettingsRequest
+	3,  // 10: countersign.approval.v1.NotificationService.UpdateMailSettings:input_type -> countersign.approval.v1.UpdateMailSettingsRequest
+	4,  // 11: countersign.approval.v1.NotificationService.SendTestMail:input_type -> countersign.approval.v1.SendTestMailRequest
+	6,  // 12: countersign.approval.v1.NotificationService.CreateWebhook:input_type -> countersign.approval.v1.CreateWebhookRequest
+	7,  // 13: countersign.approval.v1.NotificationService.GetWebhook:input_type -> countersign.approval.v1.GetWebhookRequest
+	8,  // 14: countersign.approval.v1.NotificationService.ListWebhooks:input_type -> countersign.approval.v1.ListWebhooksRequest
+	10, // 15: countersign.approval.v1.NotificationService.DeleteWebhook:input_type -> countersign.approval.v1.DeleteWebhookRequest
+	1,  // 16: countersign.approval.v1.NotificationService.GetMailSettings:output_type -> countersign.approval.v1.MailSettings
+	1,  // 17: countersign.approval.v1.NotificationService.UpdateMailSettings:output_type -> countersign.approval.v1.MailSettings
+	13, // 18: countersign.approval.v1.NotificationService.SendTestMail:output_type -> google.protobuf.Empty
+	5,  // 19: countersign.approval.v1.NotificationService.CreateWebhook:output_type -> countersign.approval.v1.Webhook
+	5,  // 20: countersign.approval.v1.NotificationService.GetWebhook:output_type -> countersign.approval.v1.Webhook
+	9,  // 21: countersign.approval.v1.NotificationService.ListWebhooks:output_type -> countersign.approval.v1.ListWebhooksResponse
+	13, // 22: countersign.approval.v1.NotificationService.DeleteWebhook:output_type -> google.protobuf.Empty
+	16, // [16:23] is the sub-list for method output_type
+	9,  // [9:16] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_countersign_approval_v1_notifications_proto_init() }
@@ -1356,7 +895,7 @@ func file_countersign_approval_v1_notifications_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_approval_v1_notifications_proto_rawDesc), len(file_countersign_approval_v1_notifications_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -39,9 +39,9 @@ type ListEventsRequest struct {
 	// Start with the newest event, not the oldest.
 	NewestFirst bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
 	// Only events at this time or later.
-	Since *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
 	// Only events before this time.
-	Until *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	EndTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
 	// Stop after this many events, 1,000 at most.
 	Limit         int32 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -106,16 +106,16 @@ func (x *ListEventsRequest) GetNewestFirst() bool {
 	return false
 }
 
-func (x *ListEventsRequest) GetSince() *timestamppb.Timestamp {
+func (x *ListEventsRequest) GetStartTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.Since
+		return x.StartTime
 	}
 	return nil
 }
 
-func (x *ListEventsRequest) GetUntil() *timestamppb.Timestamp {
+func (x *ListEventsRequest) GetEndTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.Until
+		return x.EndTime
 	}
 	return nil
 }
@@ -188,9 +188,9 @@ type ExportEventsRequest struct {
 	// Only events that meet this query on their fields, such as "-username alice".
 	Filter string `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
 	// Only events at this time or later.
-	Since *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=since,proto3" json:"since,omitempty"`
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
 	// Only events before this time.
-	Until *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=until,proto3" json:"until,omitempty"`
+	EndTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
 	// Go on from an earlier export that ended with this event. It cannot be combined with a search.
 	AfterSequence int64 `protobuf:"varint,4,opt,name=after_sequence,json=afterSequence,proto3" json:"after_sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -234,16 +234,16 @@ func (x *ExportEventsRequest) GetFilter() string {
 	return ""
 }
 
-func (x *ExportEventsRequest) GetSince() *timestamppb.Timestamp {
+func (x *ExportEventsRequest) GetStartTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.Since
+		return x.StartTime
 	}
 	return nil
 }
 
-func (x *ExportEventsRequest) GetUntil() *timestamppb.Timestamp {
+func (x *ExportEventsRequest) GetEndTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.Until
+		return x.EndTime
 	}
 	return nil
 }
@@ -679,25 +679,27 @@ var File_countersign_gatekeeper_v1_audit_proto protoreflect.FileDescriptor
 
 const file_countersign_gatekeeper_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/gatekeeper/v1/audit.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/decision/v1/event.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb0\x02\n" +
+	"%countersign/gatekeeper/v1/audit.proto\x12\x19countersign.gatekeeper.v1\x1a\x1bbuf/validate/validate.proto\x1a#countersign/decision/v1/event.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd8\x02\n" +
 	"\x11ListEventsRequest\x12'\n" +
 	"\tpage_size\x18\x01 \x01(\x05B\n" +
 	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\bpageSize\x12'\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\tpageToken\x12 \n" +
 	"\x06filter\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\x12!\n" +
-	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\x120\n" +
-	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
-	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12 \n" +
+	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\x12F\n" +
+	"\n" +
+	"start_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampB\v\xaa\x9f\x19\a\x12\x05sinceR\tstartTime\x12B\n" +
+	"\bend_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampB\v\xaa\x9f\x19\a\x12\x05untilR\aendTime\x12 \n" +
 	"\x05limit\x18\a \x01(\x05B\n" +
 	"\xbaH\a\x1a\x05\x18\xe8\a(\x00R\x05limit\"t\n" +
 	"\x12ListEventsResponse\x126\n" +
 	"\x06events\x18\x01 \x03(\v2\x1e.countersign.decision.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xcb\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xf3\x01\n" +
 	"\x13ExportEventsRequest\x12 \n" +
-	"\x06filter\x18\x01 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\x120\n" +
-	"\x05since\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
-	"\x05until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12.\n" +
+	"\x06filter\x18\x01 \x01(\tB\b\xbaH\x05r\x03\x18\x80 R\x06filter\x12F\n" +
+	"\n" +
+	"start_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampB\v\xaa\x9f\x19\a\x12\x05sinceR\tstartTime\x12B\n" +
+	"\bend_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampB\v\xaa\x9f\x19\a\x12\x05untilR\aendTime\x12.\n" +
 	"\x0eafter_sequence\x18\x04 \x01(\x03B\a\xbaH\x04\"\x02(\x00R\rafterSequence\"F\n" +
 	"\x14ExportEventsResponse\x12\x1a\n" +
 	"\bfilename\x18\x01 \x01(\tR\bfilename\x12\x12\n" +
@@ -780,11 +782,11 @@ var file_countersign_gatekeeper_v1_audit_proto_goTypes = []any{
 	(*fieldmaskpb.FieldMask)(nil),      // 11: google.protobuf.FieldMask
 }
 var file_countersign_gatekeeper_v1_audit_proto_depIdxs = []int32{
-	9,  // 0: countersign.gatekeeper.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
-	9,  // 1: countersign.gatekeeper.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
+	9,  // 0: countersign.gatekeeper.v1.ListEventsRequest.start_time:type_name -> google.protobuf.Timestamp
+	9,  // 1: countersign.gatekeeper.v1.ListEventsRequest.end_time:type_name -> google.protobuf.Timestamp
 	10, // 2: countersign.gatekeeper.v1.ListEventsResponse.events:type_name -> countersign.decision.v1.Event
-	9,  // 3: countersign.gatekeeper.v1.ExportEventsRequest.since:type_name -> google.protobuf.Timestamp
-	9,  // 4: countersign.gatekeeper.v1.ExportEventsRequest.until:type_name -> google.protobuf.Timestamp
+	9,  // 3: countersign.gatekeeper.v1.ExportEventsRequest.start_time:type_name -> google.protobuf.Timestamp
+	9,  // 4: countersign.gatekeeper.v1.ExportEventsRequest.end_time:type_name -> google.protobuf.Timestamp
 	9,  // 5: countersign.gatekeeper.v1.VerifyEventsResponse.checkpoint_time:type_name -> google.protobuf.Timestamp
 	6,  // 6: countersign.gatekeeper.v1.UpdateAuditSettingsRequest.audit_settings:type_name -> countersign.gatekeeper.v1.AuditSettings
 	11, // 7: countersign.gatekeeper.v1.UpdateAuditSettingsRequest.update_mask:type_name -> google.protobuf.FieldMask

@@ -13,7 +13,6 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -283,220 +282,11 @@ func (x *ReportPasswordRequest) GetError() string {
 	return ""
 }
 
-// Stored: a managed node.
-type NodeRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The permanent ID.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The name.
-	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	// When it was created.
-	CreateTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// The SHA-256 of the join token.
-	JoinHash []byte `protobuf:"bytes,4,opt,name=join_hash,json=joinHash,proto3" json:"join_hash,omitempty"`
-	// The SHA-256 of the agent key; empty until the agent has joined.
-	KeyHash []byte `protobuf:"bytes,5,opt,name=key_hash,json=keyHash,proto3" json:"key_hash,omitempty"`
-	// The number of the last change that succeeded here.
-	Change int32 `protobuf:"varint,6,opt,name=change,proto3" json:"change,omitempty"`
-	// When it did.
-	PasswordTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=password_time,json=passwordTime,proto3" json:"password_time,omitempty"`
-	// How many attempts that took.
-	Attempts int32 `protobuf:"varint,8,opt,name=attempts,proto3" json:"attempts,omitempty"`
-	// The password that it set.
-	SealedPassword []byte `protobuf:"bytes,9,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
-	// The one before, which packages hold until that change has ended everywhere.
-	SealedPreviousPassword []byte `protobuf:"bytes,10,opt,name=sealed_previous_password,json=sealedPreviousPassword,proto3" json:"sealed_previous_password,omitempty"`
-	unknownFields          protoimpl.UnknownFields
-	sizeCache              protoimpl.SizeCache
-}
-
-func (x *NodeRecord) Reset() {
-	*x = NodeRecord{}
-	mi := &file_countersign_identity_v1_agents_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *NodeRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*NodeRecord) ProtoMessage() {}
-
-func (x *NodeRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_agents_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use NodeRecord.ProtoReflect.Descriptor instead.
-func (*NodeRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_agents_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *NodeRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *NodeRecord) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *NodeRecord) GetCreateTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.CreateTime
-	}
-	return nil
-}
-
-func (x *NodeRecord) GetJoinHash() []byte {
-	if x != nil {
-		return x.JoinHash
-	}
-	return nil
-}
-
-func (x *NodeRecord) GetKeyHash() []byte {
-	if x != nil {
-		return x.KeyHash
-	}
-	return nil
-}
-
-func (x *NodeRecord) GetChange() int32 {
-	if x != nil {
-		return x.Change
-	}
-	return 0
-}
-
-func (x *NodeRecord) GetPasswordTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.PasswordTime
-	}
-	return nil
-}
-
-func (x *NodeRecord) GetAttempts() int32 {
-	if x != nil {
-		return x.Attempts
-	}
-	return 0
-}
-
-func (x *NodeRecord) GetSealedPassword() []byte {
-	if x != nil {
-		return x.SealedPassword
-	}
-	return nil
-}
-
-func (x *NodeRecord) GetSealedPreviousPassword() []byte {
-	if x != nil {
-		return x.SealedPreviousPassword
-	}
-	return nil
-}
-
-// Stored: what a node's agent last said. Nothing is decided by it.
-type AgentRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Where it last connected from.
-	Address string `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
-	// The accounts whose password it sets.
-	Accounts []string `protobuf:"bytes,2,rep,name=accounts,proto3" json:"accounts,omitempty"`
-	// When it last connected.
-	ConnectTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=connect_time,json=connectTime,proto3" json:"connect_time,omitempty"`
-	// The number of the change that `error` belongs to.
-	FailedChange int32 `protobuf:"varint,4,opt,name=failed_change,json=failedChange,proto3" json:"failed_change,omitempty"`
-	// Why its last attempt failed.
-	Error         string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *AgentRecord) Reset() {
-	*x = AgentRecord{}
-	mi := &file_countersign_identity_v1_agents_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *AgentRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*AgentRecord) ProtoMessage() {}
-
-func (x *AgentRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_agents_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use AgentRecord.ProtoReflect.Descriptor instead.
-func (*AgentRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_agents_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *AgentRecord) GetAddress() string {
-	if x != nil {
-		return x.Address
-	}
-	return ""
-}
-
-func (x *AgentRecord) GetAccounts() []string {
-	if x != nil {
-		return x.Accounts
-	}
-	return nil
-}
-
-func (x *AgentRecord) GetConnectTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.ConnectTime
-	}
-	return nil
-}
-
-func (x *AgentRecord) GetFailedChange() int32 {
-	if x != nil {
-		return x.FailedChange
-	}
-	return 0
-}
-
-func (x *AgentRecord) GetError() string {
-	if x != nil {
-		return x.Error
-	}
-	return ""
-}
-
 var File_countersign_identity_v1_agents_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_agents_proto_rawDesc = "" +
 	"\n" +
-	"$countersign/identity/v1/agents.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"5\n" +
+	"$countersign/identity/v1/agents.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1bgoogle/protobuf/empty.proto\"5\n" +
 	"\x0fJoinNodeRequest\x12\"\n" +
 	"\bkey_hash\x18\x01 \x01(\fB\a\xbaH\x04z\x02h R\akeyHash\"&\n" +
 	"\x10JoinNodeResponse\x12\x12\n" +
@@ -509,27 +299,7 @@ const file_countersign_identity_v1_agents_proto_rawDesc = "" +
 	"\bpassword\x18\x03 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\bpassword\"O\n" +
 	"\x15ReportPasswordRequest\x12\x16\n" +
 	"\x06change\x18\x01 \x01(\x05R\x06change\x12\x1e\n" +
-	"\x05error\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80\bR\x05error\"\xfd\x02\n" +
-	"\n" +
-	"NodeRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
-	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12\x1b\n" +
-	"\tjoin_hash\x18\x04 \x01(\fR\bjoinHash\x12\x19\n" +
-	"\bkey_hash\x18\x05 \x01(\fR\akeyHash\x12\x16\n" +
-	"\x06change\x18\x06 \x01(\x05R\x06change\x12?\n" +
-	"\rpassword_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\fpasswordTime\x12\x1a\n" +
-	"\battempts\x18\b \x01(\x05R\battempts\x12'\n" +
-	"\x0fsealed_password\x18\t \x01(\fR\x0esealedPassword\x128\n" +
-	"\x18sealed_previous_password\x18\n" +
-	" \x01(\fR\x16sealedPreviousPassword\"\xbd\x01\n" +
-	"\vAgentRecord\x12\x18\n" +
-	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x1a\n" +
-	"\baccounts\x18\x02 \x03(\tR\baccounts\x12=\n" +
-	"\fconnect_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\vconnectTime\x12#\n" +
-	"\rfailed_change\x18\x04 \x01(\x05R\ffailedChange\x12\x14\n" +
-	"\x05error\x18\x05 \x01(\tR\x05error2\x89\x04\n" +
+	"\x05error\x18\x02 \x01(\tB\b\xbaH\x05r\x03\x18\x80\bR\x05error2\x89\x04\n" +
 	"\fAgentService\x12\xa6\x01\n" +
 	"\bJoinNode\x12(.countersign.identity.v1.JoinNodeRequest\x1a).countersign.identity.v1.JoinNodeResponse\"E\xb2\x9f\x19(It takes the node's one-time join token.\x82\xd3\xe4\x93\x02\x13:\x01*\"\x0e/v1/agent:join\x12\xb5\x01\n" +
 	"\x0fFollowPasswords\x12/.countersign.identity.v1.FollowPasswordsRequest\x1a0.countersign.identity.v1.FollowPasswordsResponse\"=\xb2\x9f\x19\x1eIt takes the node's agent key.\x82\xd3\xe4\x93\x02\x15:\x01*\"\x10/v1/agent:follow0\x01\x12\x97\x01\n" +
@@ -548,33 +318,27 @@ func file_countersign_identity_v1_agents_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_agents_proto_rawDescData
 }
 
-var file_countersign_identity_v1_agents_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_countersign_identity_v1_agents_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_countersign_identity_v1_agents_proto_goTypes = []any{
 	(*JoinNodeRequest)(nil),         // 0: countersign.identity.v1.JoinNodeRequest
 	(*JoinNodeResponse)(nil),        // 1: countersign.identity.v1.JoinNodeResponse
 	(*FollowPasswordsRequest)(nil),  // 2: countersign.identity.v1.FollowPasswordsRequest
 	(*FollowPasswordsResponse)(nil), // 3: countersign.identity.v1.FollowPasswordsResponse
 	(*ReportPasswordRequest)(nil),   // 4: countersign.identity.v1.ReportPasswordRequest
-	(*NodeRecord)(nil),              // 5: countersign.identity.v1.NodeRecord
-	(*AgentRecord)(nil),             // 6: countersign.identity.v1.AgentRecord
-	(*timestamppb.Timestamp)(nil),   // 7: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),           // 8: google.protobuf.Empty
+	(*emptypb.Empty)(nil),           // 5: google.protobuf.Empty
 }
 var file_countersign_identity_v1_agents_proto_depIdxs = []int32{
-	7, // 0: countersign.identity.v1.NodeRecord.create_time:type_name -> google.protobuf.Timestamp
-	7, // 1: countersign.identity.v1.NodeRecord.password_time:type_name -> google.protobuf.Timestamp
-	7, // 2: countersign.identity.v1.AgentRecord.connect_time:type_name -> google.protobuf.Timestamp
-	0, // 3: countersign.identity.v1.AgentService.JoinNode:input_type -> countersign.identity.v1.JoinNodeRequest
-	2, // 4: countersign.identity.v1.AgentService.FollowPasswords:input_type -> countersign.identity.v1.FollowPasswordsRequest
-	4, // 5: countersign.identity.v1.AgentService.ReportPassword:input_type -> countersign.identity.v1.ReportPasswordRequest
-	1, // 6: countersign.identity.v1.AgentService.JoinNode:output_type -> countersign.identity.v1.JoinNodeResponse
-	3, // 7: countersign.identity.v1.AgentService.FollowPasswords:output_type -> countersign.identity.v1.FollowPasswordsResponse
-	8, // 8: countersign.identity.v1.AgentService.ReportPassword:output_type -> google.protobuf.Empty
-	6, // [6:9] is the sub-list for method output_type
-	3, // [3:6] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	0, // 0: countersign.identity.v1.AgentService.JoinNode:input_type -> countersign.identity.v1.JoinNodeRequest
+	2, // 1: countersign.identity.v1.AgentService.FollowPasswords:input_type -> countersign.identity.v1.FollowPasswordsRequest
+	4, // 2: countersign.identity.v1.AgentService.ReportPassword:input_type -> countersign.identity.v1.ReportPasswordRequest
+	1, // 3: countersign.identity.v1.AgentService.JoinNode:output_type -> countersign.identity.v1.JoinNodeResponse
+	3, // 4: countersign.identity.v1.AgentService.FollowPasswords:output_type -> countersign.identity.v1.FollowPasswordsResponse
+	5, // 5: countersign.identity.v1.AgentService.ReportPassword:output_type -> google.protobuf.Empty
+	3, // [3:6] is the sub-list for method output_type
+	0, // [0:3] is the sub-list for method input_type
+	0, // [0:0] is the sub-list for extension type_name
+	0, // [0:0] is the sub-list for extension extendee
+	0, // [0:0] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_agents_proto_init() }
@@ -588,7 +352,7 @@ func file_countersign_identity_v1_agents_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_agents_proto_rawDesc), len(file_countersign_identity_v1_agents_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

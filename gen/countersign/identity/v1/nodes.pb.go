@@ -947,142 +947,6 @@ func (x *ListNodeProgressResponse) GetTotalSize() int32 {
 	return 0
 }
 
-// Stored: the last change of console passwords.
-type PasswordChangeRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// It rises with each change.
-	Number int32 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
-	// How far it has got.
-	State PasswordState `protobuf:"varint,2,opt,name=state,proto3,enum=countersign.identity.v1.PasswordState" json:"state,omitempty"`
-	// The nodes that had joined when it was started.
-	NodeIds []string `protobuf:"bytes,3,rep,name=node_ids,json=nodeIds,proto3" json:"node_ids,omitempty"`
-	// The random secret that each node's new password derives from, until the change ends.
-	SealedSeed []byte `protobuf:"bytes,4,opt,name=sealed_seed,json=sealedSeed,proto3" json:"sealed_seed,omitempty"`
-	// Only recovery packages after this revision hold the new passwords.
-	PackageRevision int32 `protobuf:"varint,5,opt,name=package_revision,json=packageRevision,proto3" json:"package_revision,omitempty"`
-	// The attempt under way, counted over all retries.
-	Attempt int32 `protobuf:"varint,6,opt,name=attempt,proto3" json:"attempt,omitempty"`
-	// The attempt after which the change fails.
-	LastAttempt int32 `protobuf:"varint,7,opt,name=last_attempt,json=lastAttempt,proto3" json:"last_attempt,omitempty"`
-	// When the attempt began.
-	AttemptTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=attempt_time,json=attemptTime,proto3" json:"attempt_time,omitempty"`
-	// Who started the change.
-	Username string `protobuf:"bytes,9,opt,name=username,proto3" json:"username,omitempty"`
-	// When.
-	StartTime *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
-	// When it ended.
-	EndTime       *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PasswordChangeRecord) Reset() {
-	*x = PasswordChangeRecord{}
-	mi := &file_countersign_identity_v1_nodes_proto_msgTypes[14]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PasswordChangeRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PasswordChangeRecord) ProtoMessage() {}
-
-func (x *PasswordChangeRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_nodes_proto_msgTypes[14]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PasswordChangeRecord.ProtoReflect.Descriptor instead.
-func (*PasswordChangeRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_nodes_proto_rawDescGZIP(), []int{14}
-}
-
-func (x *PasswordChangeRecord) GetNumber() int32 {
-	if x != nil {
-		return x.Number
-	}
-	return 0
-}
-
-func (x *PasswordChangeRecord) GetState() PasswordState {
-	if x != nil {
-		return x.State
-	}
-	return PasswordState_PASSWORD_STATE_UNSPECIFIED
-}
-
-func (x *PasswordChangeRecord) GetNodeIds() []string {
-	if x != nil {
-		return x.NodeIds
-	}
-	return nil
-}
-
-func (x *PasswordChangeRecord) GetSealedSeed() []byte {
-	if x != nil {
-		return x.SealedSeed
-	}
-	return nil
-}
-
-func (x *PasswordChangeRecord) GetPackageRevision() int32 {
-	if x != nil {
-		return x.PackageRevision
-	}
-	return 0
-}
-
-func (x *PasswordChangeRecord) GetAttempt() int32 {
-	if x != nil {
-		return x.Attempt
-	}
-	return 0
-}
-
-func (x *PasswordChangeRecord) GetLastAttempt() int32 {
-	if x != nil {
-		return x.LastAttempt
-	}
-	return 0
-}
-
-func (x *PasswordChangeRecord) GetAttemptTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.AttemptTime
-	}
-	return nil
-}
-
-func (x *PasswordChangeRecord) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *PasswordChangeRecord) GetStartTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.StartTime
-	}
-	return nil
-}
-
-func (x *PasswordChangeRecord) GetEndTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.EndTime
-	}
-	return nil
-}
-
 var File_countersign_identity_v1_nodes_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_nodes_proto_rawDesc = "" +
@@ -1167,22 +1031,7 @@ const file_countersign_identity_v1_nodes_proto_rawDesc = "" +
 	"\x05nodes\x18\x01 \x03(\v2%.countersign.identity.v1.NodeProgressR\x05nodes\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1d\n" +
 	"\n" +
-	"total_size\x18\x03 \x01(\x05R\ttotalSize\"\xdd\x03\n" +
-	"\x14PasswordChangeRecord\x12\x16\n" +
-	"\x06number\x18\x01 \x01(\x05R\x06number\x12<\n" +
-	"\x05state\x18\x02 \x01(\x0e2&.countersign.identity.v1.PasswordStateR\x05state\x12\x19\n" +
-	"\bnode_ids\x18\x03 \x03(\tR\anodeIds\x12\x1f\n" +
-	"\vsealed_seed\x18\x04 \x01(\fR\n" +
-	"sealedSeed\x12)\n" +
-	"\x10package_revision\x18\x05 \x01(\x05R\x0fpackageRevision\x12\x18\n" +
-	"\aattempt\x18\x06 \x01(\x05R\aattempt\x12!\n" +
-	"\flast_attempt\x18\a \x01(\x05R\vlastAttempt\x12=\n" +
-	"\fattempt_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\vattemptTime\x12\x1a\n" +
-	"\busername\x18\t \x01(\tR\busername\x129\n" +
-	"\n" +
-	"start_time\x18\n" +
-	" \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
-	"\bend_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\aendTime*\xa4\x01\n" +
+	"total_size\x18\x03 \x01(\x05R\ttotalSize*\xa4\x01\n" +
 	"\rPasswordState\x12\x1e\n" +
 	"\x1aPASSWORD_STATE_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aPASSWORD_STATE_UNCONFIRMED\x10\x01\x12\x1a\n" +
@@ -1226,7 +1075,7 @@ func file_countersign_identity_v1_nodes_proto_rawDescGZIP() []byte {
 }
 
 var file_countersign_identity_v1_nodes_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_countersign_identity_v1_nodes_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_countersign_identity_v1_nodes_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_countersign_identity_v1_nodes_proto_goTypes = []any{
 	(PasswordState)(0),                   // 0: countersign.identity.v1.PasswordState
 	(*Node)(nil),                         // 1: countersign.identity.v1.Node
@@ -1243,48 +1092,43 @@ var file_countersign_identity_v1_nodes_proto_goTypes = []any{
 	(*GetPasswordChangeRequest)(nil),     // 12: countersign.identity.v1.GetPasswordChangeRequest
 	(*ListNodeProgressRequest)(nil),      // 13: countersign.identity.v1.ListNodeProgressRequest
 	(*ListNodeProgressResponse)(nil),     // 14: countersign.identity.v1.ListNodeProgressResponse
-	(*PasswordChangeRecord)(nil),         // 15: countersign.identity.v1.PasswordChangeRecord
-	(*timestamppb.Timestamp)(nil),        // 16: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),                // 17: google.protobuf.Empty
+	(*timestamppb.Timestamp)(nil),        // 15: google.protobuf.Timestamp
+	(*emptypb.Empty)(nil),                // 16: google.protobuf.Empty
 }
 var file_countersign_identity_v1_nodes_proto_depIdxs = []int32{
-	16, // 0: countersign.identity.v1.Node.connect_time:type_name -> google.protobuf.Timestamp
-	16, // 1: countersign.identity.v1.Node.password_time:type_name -> google.protobuf.Timestamp
-	16, // 2: countersign.identity.v1.Node.create_time:type_name -> google.protobuf.Timestamp
+	15, // 0: countersign.identity.v1.Node.connect_time:type_name -> google.protobuf.Timestamp
+	15, // 1: countersign.identity.v1.Node.password_time:type_name -> google.protobuf.Timestamp
+	15, // 2: countersign.identity.v1.Node.create_time:type_name -> google.protobuf.Timestamp
 	0,  // 3: countersign.identity.v1.PasswordChange.state:type_name -> countersign.identity.v1.PasswordState
-	16, // 4: countersign.identity.v1.PasswordChange.start_time:type_name -> google.protobuf.Timestamp
-	16, // 5: countersign.identity.v1.PasswordChange.end_time:type_name -> google.protobuf.Timestamp
+	15, // 4: countersign.identity.v1.PasswordChange.start_time:type_name -> google.protobuf.Timestamp
+	15, // 5: countersign.identity.v1.PasswordChange.end_time:type_name -> google.protobuf.Timestamp
 	0,  // 6: countersign.identity.v1.NodeProgress.state:type_name -> countersign.identity.v1.PasswordState
 	1,  // 7: countersign.identity.v1.CreateNodeRequest.node:type_name -> countersign.identity.v1.Node
 	1,  // 8: countersign.identity.v1.ListNodesResponse.nodes:type_name -> countersign.identity.v1.Node
 	3,  // 9: countersign.identity.v1.ListNodeProgressResponse.nodes:type_name -> countersign.identity.v1.NodeProgress
-	0,  // 10: countersign.identity.v1.PasswordChangeRecord.state:type_name -> countersign.identity.v1.PasswordState
-	16, // 11: countersign.identity.v1.PasswordChangeRecord.attempt_time:type_name -> google.protobuf.Timestamp
-	16, // 12: countersign.identity.v1.PasswordChangeRecord.start_time:type_name -> google.protobuf.Timestamp
-	16, // 13: countersign.identity.v1.PasswordChangeRecord.end_time:type_name -> google.protobuf.Timestamp
-	4,  // 14: countersign.identity.v1.NodeService.CreateNode:input_type -> countersign.identity.v1.CreateNodeRequest
-	5,  // 15: countersign.identity.v1.NodeService.GetNode:input_type -> countersign.identity.v1.GetNodeRequest
-	6,  // 16: countersign.identity.v1.NodeService.ListNodes:input_type -> countersign.identity.v1.ListNodesRequest
-	8,  // 17: countersign.identity.v1.NodeService.DeleteNode:input_type -> countersign.identity.v1.DeleteNodeRequest
-	9,  // 18: countersign.identity.v1.NodeService.StartPasswordChange:input_type -> countersign.identity.v1.StartPasswordChangeRequest
-	10, // 19: countersign.identity.v1.NodeService.ConfirmPasswordChange:input_type -> countersign.identity.v1.ConfirmPasswordChangeRequest
-	11, // 20: countersign.identity.v1.NodeService.RetryPasswordChange:input_type -> countersign.identity.v1.RetryPasswordChangeRequest
-	12, // 21: countersign.identity.v1.NodeService.GetPasswordChange:input_type -> countersign.identity.v1.GetPasswordChangeRequest
-	13, // 22: countersign.identity.v1.NodeService.ListNodeProgress:input_type -> countersign.identity.v1.ListNodeProgressRequest
-	1,  // 23: countersign.identity.v1.NodeService.CreateNode:output_type -> countersign.identity.v1.Node
-	1,  // 24: countersign.identity.v1.NodeService.GetNode:output_type -> countersign.identity.v1.Node
-	7,  // 25: countersign.identity.v1.NodeService.ListNodes:output_type -> countersign.identity.v1.ListNodesResponse
-	17, // 26: countersign.identity.v1.NodeService.DeleteNode:output_type -> google.protobuf.Empty
-	2,  // 27: countersign.identity.v1.NodeService.StartPasswordChange:output_type -> countersign.identity.v1.PasswordChange
-	2,  // 28: countersign.identity.v1.NodeService.ConfirmPasswordChange:output_type -> countersign.identity.v1.PasswordChange
-	2,  // 29: countersign.identity.v1.NodeService.RetryPasswordChange:output_type -> countersign.identity.v1.PasswordChange
-	2,  // 30: countersign.identity.v1.NodeService.GetPasswordChange:output_type -> countersign.identity.v1.PasswordChange
-	14, // 31: countersign.identity.v1.NodeService.ListNodeProgress:output_type -> countersign.identity.v1.ListNodeProgressResponse
-	23, // [23:32] is the sub-list for method output_type
-	14, // [14:23] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	4,  // 10: countersign.identity.v1.NodeService.CreateNode:input_type -> countersign.identity.v1.CreateNodeRequest
+	5,  // 11: countersign.identity.v1.NodeService.GetNode:input_type -> countersign.identity.v1.GetNodeRequest
+	6,  // 12: countersign.identity.v1.NodeService.ListNodes:input_type -> countersign.identity.v1.ListNodesRequest
+	8,  // 13: countersign.identity.v1.NodeService.DeleteNode:input_type -> countersign.identity.v1.DeleteNodeRequest
+	9,  // 14: countersign.identity.v1.NodeService.StartPasswordChange:input_type -> countersign.identity.v1.StartPasswordChangeRequest
+	10, // 15: countersign.identity.v1.NodeService.ConfirmPasswordChange:input_type -> countersign.identity.v1.ConfirmPasswordChangeRequest
+	11, // 16: countersign.identity.v1.NodeService.RetryPasswordChange:input_type -> countersign.identity.v1.RetryPasswordChangeRequest
+	12, // 17: countersign.identity.v1.NodeService.GetPasswordChange:input_type -> countersign.identity.v1.GetPasswordChangeRequest
+	13, // 18: countersign.identity.v1.NodeService.ListNodeProgress:input_type -> countersign.identity.v1.ListNodeProgressRequest
+	1,  // 19: countersign.identity.v1.NodeService.CreateNode:output_type -> countersign.identity.v1.Node
+	1,  // 20: countersign.identity.v1.NodeService.GetNode:output_type -> countersign.identity.v1.Node
+	7,  // 21: countersign.identity.v1.NodeService.ListNodes:output_type -> countersign.identity.v1.ListNodesResponse
+	16, // 22: countersign.identity.v1.NodeService.DeleteNode:output_type -> google.protobuf.Empty
+	2,  // 23: countersign.identity.v1.NodeService.StartPasswordChange:output_type -> countersign.identity.v1.PasswordChange
+	2,  // 24: countersign.identity.v1.NodeService.ConfirmPasswordChange:output_type -> countersign.identity.v1.PasswordChange
+	2,  // 25: countersign.identity.v1.NodeService.RetryPasswordChange:output_type -> countersign.identity.v1.PasswordChange
+	2,  // 26: countersign.identity.v1.NodeService.GetPasswordChange:output_type -> countersign.identity.v1.PasswordChange
+	14, // 27: countersign.identity.v1.NodeService.ListNodeProgress:output_type -> countersign.identity.v1.ListNodeProgressResponse
+	19, // [19:28] is the sub-list for method output_type
+	10, // [10:19] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_nodes_proto_init() }
@@ -1298,7 +1142,7 @@ func file_countersign_identity_v1_nodes_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_nodes_proto_rawDesc), len(file_countersign_identity_v1_nodes_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -301,243 +301,6 @@ func (x *DownloadRecoveryPackageResponse) GetData() []byte {
 	return nil
 }
 
-// Stored: the packages that were handed out.
-type RecoveryPackageRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The revision of the last download that began.
-	LastRevision int32 `protobuf:"varint,1,opt,name=last_revision,json=lastRevision,proto3" json:"last_revision,omitempty"`
-	// The revision of the newest download that ran to its end.
-	DownloadedRevision int32 `protobuf:"varint,2,opt,name=downloaded_revision,json=downloadedRevision,proto3" json:"downloaded_revision,omitempty"`
-	// When that was.
-	DownloadTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=download_time,json=downloadTime,proto3" json:"download_time,omitempty"`
-	// Who downloaded it.
-	Username string `protobuf:"bytes,4,opt,name=username,proto3" json:"username,omitempty"`
-	// Packages up to this revision are outdated.
-	OutdatedRevision int32 `protobuf:"varint,5,opt,name=outdated_revision,json=outdatedRevision,proto3" json:"outdated_revision,omitempty"`
-	// Why, until a newer one has been downloaded.
-	OutdatedBecause string `protobuf:"bytes,6,opt,name=outdated_because,json=outdatedBecause,proto3" json:"outdated_because,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
-}
-
-func (x *RecoveryPackageRecord) Reset() {
-	*x = RecoveryPackageRecord{}
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *RecoveryPackageRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*RecoveryPackageRecord) ProtoMessage() {}
-
-func (x *RecoveryPackageRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use RecoveryPackageRecord.ProtoReflect.Descriptor instead.
-func (*RecoveryPackageRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_recovery_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *RecoveryPackageRecord) GetLastRevision() int32 {
-	if x != nil {
-		return x.LastRevision
-	}
-	return 0
-}
-
-func (x *RecoveryPackageRecord) GetDownloadedRevision() int32 {
-	if x != nil {
-		return x.DownloadedRevision
-	}
-	return 0
-}
-
-func (x *RecoveryPackageRecord) GetDownloadTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.DownloadTime
-	}
-	return nil
-}
-
-func (x *RecoveryPackageRecord) GetUsername() string {
-	if x != nil {
-		return x.Username
-	}
-	return ""
-}
-
-func (x *RecoveryPackageRecord) GetOutdatedRevision() int32 {
-	if x != nil {
-		return x.OutdatedRevision
-	}
-	return 0
-}
-
-func (x *RecoveryPackageRecord) GetOutdatedBecause() string {
-	if x != nil {
-		return x.OutdatedBecause
-	}
-	return ""
-}
-
-// Stored: the start of a package's encrypted part.
-type PackageHeader struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The format of the package and of the state in it.
-	Format int32 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
-	// The package's revision.
-	Revision int32 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
-	// The cluster's name.
-	Cluster string `protobuf:"bytes,3,opt,name=cluster,proto3" json:"cluster,omitempty"`
-	// When the package was made.
-	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// The sealing key's file.
-	SealingKey []byte `protobuf:"bytes,5,opt,name=sealing_key,json=sealingKey,proto3" json:"sealing_key,omitempty"`
-	// The SHA-256 of each file that is in the zip in clear.
-	FileHashes    map[string][]byte `protobuf:"bytes,6,rep,name=file_hashes,json=fileHashes,proto3" json:"file_hashes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PackageHeader) Reset() {
-	*x = PackageHeader{}
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PackageHeader) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PackageHeader) ProtoMessage() {}
-
-func (x *PackageHeader) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PackageHeader.ProtoReflect.Descriptor instead.
-func (*PackageHeader) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_recovery_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *PackageHeader) GetFormat() int32 {
-	if x != nil {
-		return x.Format
-	}
-	return 0
-}
-
-func (x *PackageHeader) GetRevision() int32 {
-	if x != nil {
-		return x.Revision
-	}
-	return 0
-}
-
-func (x *PackageHeader) GetCluster() string {
-	if x != nil {
-		return x.Cluster
-	}
-	return ""
-}
-
-func (x *PackageHeader) GetCreateTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.CreateTime
-	}
-	return nil
-}
-
-func (x *PackageHeader) GetSealingKey() []byte {
-	if x != nil {
-		return x.SealingKey
-	}
-	return nil
-}
-
-func (x *PackageHeader) GetFileHashes() map[string][]byte {
-	if x != nil {
-		return x.FileHashes
-	}
-	return nil
-}
-
-// Stored: one key of the state. These follow the header.
-type PackageEntry struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The key, without /countersign/v1/.
-	Key []byte `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
-	// Its value.
-	Value         []byte `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PackageEntry) Reset() {
-	*x = PackageEntry{}
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PackageEntry) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PackageEntry) ProtoMessage() {}
-
-func (x *PackageEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_recovery_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PackageEntry.ProtoReflect.Descriptor instead.
-func (*PackageEntry) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_recovery_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *PackageEntry) GetKey() []byte {
-	if x != nil {
-		return x.Key
-	}
-	return nil
-}
-
-func (x *PackageEntry) GetValue() []byte {
-	if x != nil {
-		return x.Value
-	}
-	return nil
-}
-
 var File_countersign_identity_v1_recovery_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_recovery_proto_rawDesc = "" +
@@ -563,30 +326,7 @@ const file_countersign_identity_v1_recovery_proto_rawDesc = "" +
 	"\x1fDownloadRecoveryPackageResponse\x12\x1a\n" +
 	"\bfilename\x18\x01 \x01(\tR\bfilename\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x1a\n" +
-	"\x04data\x18\x03 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\x04data\"\xa2\x02\n" +
-	"\x15RecoveryPackageRecord\x12#\n" +
-	"\rlast_revision\x18\x01 \x01(\x05R\flastRevision\x12/\n" +
-	"\x13downloaded_revision\x18\x02 \x01(\x05R\x12downloadedRevision\x12?\n" +
-	"\rdownload_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\fdownloadTime\x12\x1a\n" +
-	"\busername\x18\x04 \x01(\tR\busername\x12+\n" +
-	"\x11outdated_revision\x18\x05 \x01(\x05R\x10outdatedRevision\x12)\n" +
-	"\x10outdated_because\x18\x06 \x01(\tR\x0foutdatedBecause\"\xdb\x02\n" +
-	"\rPackageHeader\x12\x16\n" +
-	"\x06format\x18\x01 \x01(\x05R\x06format\x12\x1a\n" +
-	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x18\n" +
-	"\acluster\x18\x03 \x01(\tR\acluster\x12;\n" +
-	"\vcreate_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12'\n" +
-	"\vsealing_key\x18\x05 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\n" +
-	"sealingKey\x12W\n" +
-	"\vfile_hashes\x18\x06 \x03(\v26.countersign.identity.v1.PackageHeader.FileHashesEntryR\n" +
-	"fileHashes\x1a=\n" +
-	"\x0fFileHashesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"6\n" +
-	"\fPackageEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\fR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value2\xee\x04\n" +
+	"\x04data\x18\x03 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\x04data2\xee\x04\n" +
 	"\x0fRecoveryService\x12\xa4\x01\n" +
 	"\rSetPassphrase\x12-.countersign.identity.v1.SetPassphraseRequest\x1a\x16.google.protobuf.Empty\"L\xaa\x9f\x19+\n" +
 	"\x1asecurity passphrase modify\x12\vmaintenance0\x01\x82\xd3\xe4\x93\x02\x17:\x01*\"\x12/v1/passphrase:set\x12\xc2\x01\n" +
@@ -608,36 +348,29 @@ func file_countersign_identity_v1_recovery_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_recovery_proto_rawDescData
 }
 
-var file_countersign_identity_v1_recovery_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_countersign_identity_v1_recovery_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_countersign_identity_v1_recovery_proto_goTypes = []any{
 	(*SetPassphraseRequest)(nil),            // 0: countersign.identity.v1.SetPassphraseRequest
 	(*GetRecoveryPackageRequest)(nil),       // 1: countersign.identity.v1.GetRecoveryPackageRequest
 	(*RecoveryPackage)(nil),                 // 2: countersign.identity.v1.RecoveryPackage
 	(*DownloadRecoveryPackageRequest)(nil),  // 3: countersign.identity.v1.DownloadRecoveryPackageRequest
 	(*DownloadRecoveryPackageResponse)(nil), // 4: countersign.identity.v1.DownloadRecoveryPackageResponse
-	(*RecoveryPackageRecord)(nil),           // 5: countersign.identity.v1.RecoveryPackageRecord
-	(*PackageHeader)(nil),                   // 6: countersign.identity.v1.PackageHeader
-	(*PackageEntry)(nil),                    // 7: countersign.identity.v1.PackageEntry
-	nil,                                     // 8: countersign.identity.v1.PackageHeader.FileHashesEntry
-	(*timestamppb.Timestamp)(nil),           // 9: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),                   // 10: google.protobuf.Empty
+	(*timestamppb.Timestamp)(nil),           // 5: google.protobuf.Timestamp
+	(*emptypb.Empty)(nil),                   // 6: google.protobuf.Empty
 }
 var file_countersign_identity_v1_recovery_proto_depIdxs = []int32{
-	9,  // 0: countersign.identity.v1.RecoveryPackage.download_time:type_name -> google.protobuf.Timestamp
-	9,  // 1: countersign.identity.v1.RecoveryPackageRecord.download_time:type_name -> google.protobuf.Timestamp
-	9,  // 2: countersign.identity.v1.PackageHeader.create_time:type_name -> google.protobuf.Timestamp
-	8,  // 3: countersign.identity.v1.PackageHeader.file_hashes:type_name -> countersign.identity.v1.PackageHeader.FileHashesEntry
-	0,  // 4: countersign.identity.v1.RecoveryService.SetPassphrase:input_type -> countersign.identity.v1.SetPassphraseRequest
-	1,  // 5: countersign.identity.v1.RecoveryService.GetRecoveryPackage:input_type -> countersign.identity.v1.GetRecoveryPackageRequest
-	3,  // 6: countersign.identity.v1.RecoveryService.DownloadRecoveryPackage:input_type -> countersign.identity.v1.DownloadRecoveryPackageRequest
-	10, // 7: countersign.identity.v1.RecoveryService.SetPassphrase:output_type -> google.protobuf.Empty
-	2,  // 8: countersign.identity.v1.RecoveryService.GetRecoveryPackage:output_type -> countersign.identity.v1.RecoveryPackage
-	4,  // 9: countersign.identity.v1.RecoveryService.DownloadRecoveryPackage:output_type -> countersign.identity.v1.DownloadRecoveryPackageResponse
-	7,  // [7:10] is the sub-list for method output_type
-	4,  // [4:7] is the sub-list for method input_type
-	4,  // [4:4] is the sub-list for extension type_name
-	4,  // [4:4] is the sub-list for extension extendee
-	0,  // [0:4] is the sub-list for field type_name
+	5, // 0: countersign.identity.v1.RecoveryPackage.download_time:type_name -> google.protobuf.Timestamp
+	0, // 1: countersign.identity.v1.RecoveryService.SetPassphrase:input_type -> countersign.identity.v1.SetPassphraseRequest
+	1, // 2: countersign.identity.v1.RecoveryService.GetRecoveryPackage:input_type -> countersign.identity.v1.GetRecoveryPackageRequest
+	3, // 3: countersign.identity.v1.RecoveryService.DownloadRecoveryPackage:input_type -> countersign.identity.v1.DownloadRecoveryPackageRequest
+	6, // 4: countersign.identity.v1.RecoveryService.SetPassphrase:output_type -> google.protobuf.Empty
+	2, // 5: countersign.identity.v1.RecoveryService.GetRecoveryPackage:output_type -> countersign.identity.v1.RecoveryPackage
+	4, // 6: countersign.identity.v1.RecoveryService.DownloadRecoveryPackage:output_type -> countersign.identity.v1.DownloadRecoveryPackageResponse
+	4, // [4:7] is the sub-list for method output_type
+	1, // [1:4] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_recovery_proto_init() }
@@ -651,7 +384,7 @@ func file_countersign_identity_v1_recovery_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_recovery_proto_rawDesc), len(file_countersign_identity_v1_recovery_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1005,13 +1005,12 @@ const file_countersign_identity_v1_saml_proto_rawDesc = "" +
 	"\aSamlTls\x12\x18\n" +
 	"\x14SAML_TLS_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fSAML_TLS_VERIFY\x10\x01\x12\x11\n" +
-	"\rSAML_TLS_NONE\x10\x022\x96\x05\n" +
-	"\vSamlService\x12\x98\x01\n" +
-	"\x0fGetSamlSettings\x12/.countersign.identity.v1.GetSamlSettingsRequest\x1a%.countersign.identity.v1.SamlSettings\"-\xaa\x9f\x19\x19\n" +
-	"\x15security saml-sp show\x18\x01\x82\xd3\xe4\x93\x02\n" +
-	"\x12\b/v1/saml\x12\xaa\x01\n" +
-	"\x12UpdateSamlSettings\x122.countersign.identity.v1.UpdateSamlSettingsRequest\x1a%.countersign.identity.v1.SamlSettings\"9\xaa\x9f\x19\x1b\n" +
-	"\x17security saml-sp modify0\x02\x82\xd3\xe4\x93\x02\x14:\bsettings2\b/v1/saml\x12\xa5\x01\n" +
+	"\rSAML_TLS_NONE\x10\x022\xa8\x05\n" +
+	"\vSamlService\x12\xa1\x01\n" +
+	"\x0fGetSamlSettings\x12/.countersign.identity.v1.GetSamlSettingsRequest\x1a%.countersign.identity.v1.SamlSettings\"6\xaa\x9f\x19\x19\n" +
+	"\x15security saml-sp show\x18\x01\x82\xd3\xe4\x93\x02\x13\x12\x11/v1/saml/settings\x12\xb3\x01\n" +
+	"\x12UpdateSamlSettings\x122.countersign.identity.v1.UpdateSamlSettingsRequest\x1a%.countersign.identity.v1.SamlSettings\"B\xaa\x9f\x19\x1b\n" +
+	"\x17security saml-sp modify0\x02\x82\xd3\xe4\x93\x02\x1d:\bsettings2\x11/v1/saml/settings\x12\xa5\x01\n" +
 	"\x0fGetSamlMetadata\x12/.countersign.identity.v1.GetSamlMetadataRequest\x1a%.countersign.identity.v1.SamlMetadata\":\xaa\x9f\x19\x1d\n" +
 	"\x19security saml-sp metadata\x18\x01\x82\xd3\xe4\x93\x02\x13\x12\x11/v1/saml/metadata\x12\x96\x01\n" +
 	"\bTestSaml\x12(.countersign.identity.v1.TestSamlRequest\x1a).countersign.identity.v1.TestSamlResponse\"5\xaa\x9f\x19\x19\n" +

@@ -898,9 +898,9 @@ const file_countersign_identity_v1_signon_proto_rawDesc = "" +
 	"\x06groups\x18\x05 \x03(\tR\x06groups\x12\x1f\n" +
 	"\vroot_access\x18\x06 \x01(\bR\n" +
 	"rootAccess\x12.\n" +
-	"\x0flogout_test_url\x18\a \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\rlogoutTestUrl2\xfe\x04\n" +
-	"\rSignOnService\x12\xc1\x01\n" +
-	"\x10GetSignInOptions\x120.countersign.identity.v1.GetSignInOptionsRequest\x1a&.countersign.identity.v1.SignInOptions\"S\xb2\x9f\x194It says only what any attempt to sign in would show.\x82\xd3\xe4\x93\x02\x15\x12\x13/v1/sign-in-options\x12\xd9\x01\n" +
+	"\x0flogout_test_url\x18\a \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\rlogoutTestUrl2\xfc\x04\n" +
+	"\rSignOnService\x12\xbf\x01\n" +
+	"\x10GetSignInOptions\x120.countersign.identity.v1.GetSignInOptionsRequest\x1a&.countersign.identity.v1.SignInOptions\"Q\xb2\x9f\x194It says only what any attempt to sign in would show.\x82\xd3\xe4\x93\x02\x13\x12\x11/v1/signInOptions\x12\xd9\x01\n" +
 	"\vBeginSignOn\x12+.countersign.identity.v1.BeginSignOnRequest\x1a,.countersign.identity.v1.BeginSignOnResponse\"o\xb2\x9f\x19HIt proves nothing without the provider's assertion, and is rate-limited.\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/sessions:beginSignOn\x12\xcc\x01\n" +
 	"\fRedeemSignOn\x12,.countersign.identity.v1.RedeemSignOnRequest\x1a..countersign.identity.v1.CreateSessionResponse\"^\xb2\x9f\x196The one-time code and its verifier are the credential.\x82\xd3\xe4\x93\x02\x1e:\x01*\"\x19/v1/sessions:redeemSignOn2\xb6\x06\n" +
 	"\x14BrowserSignOnService\x12g\n" +

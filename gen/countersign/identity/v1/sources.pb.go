@@ -701,243 +701,6 @@ func (x *SyncIdentitySourceRequest) GetTenant() string {
 	return ""
 }
 
-// Stored: an identity source.
-type IdentitySourceRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The account ID of its owner.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The settings, without the tenant, the password and what is output only.
-	Settings *IdentitySource `protobuf:"bytes,2,opt,name=settings,proto3" json:"settings,omitempty"`
-	// The service account's password, sealed.
-	SealedPassword []byte `protobuf:"bytes,3,opt,name=sealed_password,json=sealedPassword,proto3" json:"sealed_password,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
-}
-
-func (x *IdentitySourceRecord) Reset() {
-	*x = IdentitySourceRecord{}
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *IdentitySourceRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*IdentitySourceRecord) ProtoMessage() {}
-
-func (x *IdentitySourceRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use IdentitySourceRecord.ProtoReflect.Descriptor instead.
-func (*IdentitySourceRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sources_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *IdentitySourceRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *IdentitySourceRecord) GetSettings() *IdentitySource {
-	if x != nil {
-		return x.Settings
-	}
-	return nil
-}
-
-func (x *IdentitySourceRecord) GetSealedPassword() []byte {
-	if x != nil {
-		return x.SealedPassword
-	}
-	return nil
-}
-
-// Stored: how an identity source's synchronization is going.
-type SyncRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Another is to start as soon as it can.
-	Requested bool `protobuf:"varint,1,opt,name=requested,proto3" json:"requested,omitempty"`
-	// Where the present or last one stands.
-	State SyncState `protobuf:"varint,2,opt,name=state,proto3,enum=countersign.identity.v1.SyncState" json:"state,omitempty"`
-	// How many users it has read.
-	Users int32 `protobuf:"varint,3,opt,name=users,proto3" json:"users,omitempty"`
-	// How many groups it has read.
-	Groups int32 `protobuf:"varint,4,opt,name=groups,proto3" json:"groups,omitempty"`
-	// How many users it has added, changed or removed.
-	Changes int32 `protobuf:"varint,5,opt,name=changes,proto3" json:"changes,omitempty"`
-	// When one last succeeded.
-	SuccessTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=success_time,json=successTime,proto3" json:"success_time,omitempty"`
-	// The last failure.
-	Error string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
-	// When that was.
-	ErrorTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=error_time,json=errorTime,proto3" json:"error_time,omitempty"`
-	// The last one that ended failed.
-	Failing       bool `protobuf:"varint,9,opt,name=failing,proto3" json:"failing,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *SyncRecord) Reset() {
-	*x = SyncRecord{}
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *SyncRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*SyncRecord) ProtoMessage() {}
-
-func (x *SyncRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use SyncRecord.ProtoReflect.Descriptor instead.
-func (*SyncRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sources_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *SyncRecord) GetRequested() bool {
-	if x != nil {
-		return x.Requested
-	}
-	return false
-}
-
-func (x *SyncRecord) GetState() SyncState {
-	if x != nil {
-		return x.State
-	}
-	return SyncState_SYNC_STATE_UNSPECIFIED
-}
-
-func (x *SyncRecord) GetUsers() int32 {
-	if x != nil {
-		return x.Users
-	}
-	return 0
-}
-
-func (x *SyncRecord) GetGroups() int32 {
-	if x != nil {
-		return x.Groups
-	}
-	return 0
-}
-
-func (x *SyncRecord) GetChanges() int32 {
-	if x != nil {
-		return x.Changes
-	}
-	return 0
-}
-
-func (x *SyncRecord) GetSuccessTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.SuccessTime
-	}
-	return nil
-}
-
-func (x *SyncRecord) GetError() string {
-	if x != nil {
-		return x.Error
-	}
-	return ""
-}
-
-func (x *SyncRecord) GetErrorTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.ErrorTime
-	}
-	return nil
-}
-
-func (x *SyncRecord) GetFailing() bool {
-	if x != nil {
-		return x.Failing
-	}
-	return false
-}
-
-// Stored: a group of the cluster's directory, imported or not.
-type DirectoryGroupRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Its permanent ID in the directory.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Its name there.
-	Name          string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *DirectoryGroupRecord) Reset() {
-	*x = DirectoryGroupRecord{}
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *DirectoryGroupRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*DirectoryGroupRecord) ProtoMessage() {}
-
-func (x *DirectoryGroupRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_sources_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use DirectoryGroupRecord.ProtoReflect.Descriptor instead.
-func (*DirectoryGroupRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_identity_v1_sources_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *DirectoryGroupRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *DirectoryGroupRecord) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
 var File_countersign_identity_v1_sources_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_sources_proto_rawDesc = "" +
@@ -991,26 +754,7 @@ const file_countersign_identity_v1_sources_proto_rawDesc = "" +
 	"\rtest_username\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80\x02R\ftestUsername\x123\n" +
 	"\rtest_password\x18\x04 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\ftestPassword\"N\n" +
 	"\x19SyncIdentitySourceRequest\x121\n" +
-	"\x06tenant\x18\x01 \x01(\tB\x19\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x06tenant\"\x9c\x01\n" +
-	"\x14IdentitySourceRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12C\n" +
-	"\bsettings\x18\x02 \x01(\v2'.countersign.identity.v1.IdentitySourceR\bsettings\x12/\n" +
-	"\x0fsealed_password\x18\x03 \x01(\fB\x06\xaa\x9f\x19\x02\b\x01R\x0esealedPassword\"\xd6\x02\n" +
-	"\n" +
-	"SyncRecord\x12\x1c\n" +
-	"\trequested\x18\x01 \x01(\bR\trequested\x128\n" +
-	"\x05state\x18\x02 \x01(\x0e2\".countersign.identity.v1.SyncStateR\x05state\x12\x14\n" +
-	"\x05users\x18\x03 \x01(\x05R\x05users\x12\x16\n" +
-	"\x06groups\x18\x04 \x01(\x05R\x06groups\x12\x18\n" +
-	"\achanges\x18\x05 \x01(\x05R\achanges\x12=\n" +
-	"\fsuccess_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\vsuccessTime\x12\x14\n" +
-	"\x05error\x18\a \x01(\tR\x05error\x129\n" +
-	"\n" +
-	"error_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\terrorTime\x12\x18\n" +
-	"\afailing\x18\t \x01(\bR\afailing\":\n" +
-	"\x14DirectoryGroupRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name*\x93\x01\n" +
+	"\x06tenant\x18\x01 \x01(\tB\x19\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x06tenant*\x93\x01\n" +
 	"\n" +
 	"SourceType\x12\x1b\n" +
 	"\x17SOURCE_TYPE_UNSPECIFIED\x10\x00\x12 \n" +
@@ -1029,16 +773,16 @@ const file_countersign_identity_v1_sources_proto_rawDesc = "" +
 	"\x12SYNC_STATE_READING\x10\x02\x12\x16\n" +
 	"\x12SYNC_STATE_WRITING\x10\x03\x12\x18\n" +
 	"\x14SYNC_STATE_SUCCEEDED\x10\x04\x12\x15\n" +
-	"\x11SYNC_STATE_FAILED\x10\x052\xfd\x05\n" +
-	"\x15IdentitySourceService\x12\xb3\x01\n" +
-	"\x11GetIdentitySource\x121.countersign.identity.v1.GetIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"B\xaa\x9f\x19#\n" +
-	"\x1dsecurity identity-source show\x18\x01 \x01\x82\xd3\xe4\x93\x02\x15\x12\x13/v1/identity-source\x12\xbe\x01\n" +
-	"\x14UpdateIdentitySource\x124.countersign.identity.v1.UpdateIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"G\xaa\x9f\x19%\n" +
-	"\x1fsecurity identity-source modify \x010\x14\x82\xd3\xe4\x93\x02\x18:\x01*2\x13/v1/identity-source\x12\xac\x01\n" +
-	"\x12TestIdentitySource\x122.countersign.identity.v1.TestIdentitySourceRequest\x1a\x16.google.protobuf.Empty\"J\xaa\x9f\x19#\n" +
-	"\x1dsecurity identity-source test \x010\x01\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/identity-source:test\x12\xbd\x01\n" +
-	"\x12SyncIdentitySource\x122.countersign.identity.v1.SyncIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"J\xaa\x9f\x19#\n" +
-	"\x1dsecurity identity-source sync \x010\x01\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/identity-source:syncB\xf7\x01\n" +
+	"\x11SYNC_STATE_FAILED\x10\x052\xf9\x05\n" +
+	"\x15IdentitySourceService\x12\xb2\x01\n" +
+	"\x11GetIdentitySource\x121.countersign.identity.v1.GetIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"A\xaa\x9f\x19#\n" +
+	"\x1dsecurity identity-source show\x18\x01 \x01\x82\xd3\xe4\x93\x02\x14\x12\x12/v1/identitySource\x12\xbd\x01\n" +
+	"\x14UpdateIdentitySource\x124.countersign.identity.v1.UpdateIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"F\xaa\x9f\x19%\n" +
+	"\x1fsecurity identity-source modify \x010\f\x82\xd3\xe4\x93\x02\x17:\x01*2\x12/v1/identitySource\x12\xab\x01\n" +
+	"\x12TestIdentitySource\x122.countersign.identity.v1.TestIdentitySourceRequest\x1a\x16.google.protobuf.Empty\"I\xaa\x9f\x19#\n" +
+	"\x1dsecurity identity-source test \x010\x01\x82\xd3\xe4\x93\x02\x1c:\x01*\"\x17/v1/identitySource:test\x12\xbc\x01\n" +
+	"\x12SyncIdentitySource\x122.countersign.identity.v1.SyncIdentitySourceRequest\x1a'.countersign.identity.v1.IdentitySource\"I\xaa\x9f\x19#\n" +
+	"\x1dsecurity identity-source sync \x010\x01\x82\xd3\xe4\x93\x02\x1c:\x01*\"\x17/v1/identitySource:syncB\xf7\x01\n" +
 	"\x1bcom.countersign.identity.v1B\fSourcesProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
 
 var (
@@ -1054,7 +798,7 @@ func file_countersign_identity_v1_sources_proto_rawDescGZIP() []byte {
 }
 
 var file_countersign_identity_v1_sources_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_countersign_identity_v1_sources_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_countersign_identity_v1_sources_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_countersign_identity_v1_sources_proto_goTypes = []any{
 	(SourceType)(0),                     // 0: countersign.identity.v1.SourceType
 	(SourceTls)(0),                      // 1: countersign.identity.v1.SourceTls
@@ -1064,40 +808,33 @@ var file_countersign_identity_v1_sources_proto_goTypes = []any{
 	(*UpdateIdentitySourceRequest)(nil), // 5: countersign.identity.v1.UpdateIdentitySourceRequest
 	(*TestIdentitySourceRequest)(nil),   // 6: countersign.identity.v1.TestIdentitySourceRequest
 	(*SyncIdentitySourceRequest)(nil),   // 7: countersign.identity.v1.SyncIdentitySourceRequest
-	(*IdentitySourceRecord)(nil),        // 8: countersign.identity.v1.IdentitySourceRecord
-	(*SyncRecord)(nil),                  // 9: countersign.identity.v1.SyncRecord
-	(*DirectoryGroupRecord)(nil),        // 10: countersign.identity.v1.DirectoryGroupRecord
-	(*timestamppb.Timestamp)(nil),       // 11: google.protobuf.Timestamp
-	(*fieldmaskpb.FieldMask)(nil),       // 12: google.protobuf.FieldMask
-	(*emptypb.Empty)(nil),               // 13: google.protobuf.Empty
+	(*timestamppb.Timestamp)(nil),       // 8: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),       // 9: google.protobuf.FieldMask
+	(*emptypb.Empty)(nil),               // 10: google.protobuf.Empty
 }
 var file_countersign_identity_v1_sources_proto_depIdxs = []int32{
 	0,  // 0: countersign.identity.v1.IdentitySource.type:type_name -> countersign.identity.v1.SourceType
 	1,  // 1: countersign.identity.v1.IdentitySource.tls:type_name -> countersign.identity.v1.SourceTls
 	2,  // 2: countersign.identity.v1.IdentitySource.sync_state:type_name -> countersign.identity.v1.SyncState
-	11, // 3: countersign.identity.v1.IdentitySource.last_success_time:type_name -> google.protobuf.Timestamp
-	11, // 4: countersign.identity.v1.IdentitySource.last_error_time:type_name -> google.protobuf.Timestamp
+	8,  // 3: countersign.identity.v1.IdentitySource.last_success_time:type_name -> google.protobuf.Timestamp
+	8,  // 4: countersign.identity.v1.IdentitySource.last_error_time:type_name -> google.protobuf.Timestamp
 	3,  // 5: countersign.identity.v1.UpdateIdentitySourceRequest.identity_source:type_name -> countersign.identity.v1.IdentitySource
-	12, // 6: countersign.identity.v1.UpdateIdentitySourceRequest.update_mask:type_name -> google.protobuf.FieldMask
+	9,  // 6: countersign.identity.v1.UpdateIdentitySourceRequest.update_mask:type_name -> google.protobuf.FieldMask
 	3,  // 7: countersign.identity.v1.TestIdentitySourceRequest.identity_source:type_name -> countersign.identity.v1.IdentitySource
-	12, // 8: countersign.identity.v1.TestIdentitySourceRequest.update_mask:type_name -> google.protobuf.FieldMask
-	3,  // 9: countersign.identity.v1.IdentitySourceRecord.settings:type_name -> countersign.identity.v1.IdentitySource
-	2,  // 10: countersign.identity.v1.SyncRecord.state:type_name -> countersign.identity.v1.SyncState
-	11, // 11: countersign.identity.v1.SyncRecord.success_time:type_name -> google.protobuf.Timestamp
-	11, // 12: countersign.identity.v1.SyncRecord.error_time:type_name -> google.protobuf.Timestamp
-	4,  // 13: countersign.identity.v1.IdentitySourceService.GetIdentitySource:input_type -> countersign.identity.v1.GetIdentitySourceRequest
-	5,  // 14: countersign.identity.v1.IdentitySourceService.UpdateIdentitySource:input_type -> countersign.identity.v1.UpdateIdentitySourceRequest
-	6,  // 15: countersign.identity.v1.IdentitySourceService.TestIdentitySource:input_type -> countersign.identity.v1.TestIdentitySourceRequest
-	7,  // 16: countersign.identity.v1.IdentitySourceService.SyncIdentitySource:input_type -> countersign.identity.v1.SyncIdentitySourceRequest
-	3,  // 17: countersign.identity.v1.IdentitySourceService.GetIdentitySource:output_type -> countersign.identity.v1.IdentitySource
-	3,  // 18: countersign.identity.v1.IdentitySourceService.UpdateIdentitySource:output_type -> countersign.identity.v1.IdentitySource
-	13, // 19: countersign.identity.v1.IdentitySourceService.TestIdentitySource:output_type -> google.protobuf.Empty
-	3,  // 20: countersign.identity.v1.IdentitySourceService.SyncIdentitySource:output_type -> countersign.identity.v1.IdentitySource
-	17, // [17:21] is the sub-list for method output_type
-	13, // [13:17] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	9,  // 8: countersign.identity.v1.TestIdentitySourceRequest.update_mask:type_name -> google.protobuf.FieldMask
+	4,  // 9: countersign.identity.v1.IdentitySourceService.GetIdentitySource:input_type -> countersign.identity.v1.GetIdentitySourceRequest
+	5,  // 10: countersign.identity.v1.IdentitySourceService.UpdateIdentitySource:input_type -> countersign.identity.v1.UpdateIdentitySourceRequest
+	6,  // 11: countersign.identity.v1.IdentitySourceService.TestIdentitySource:input_type -> countersign.identity.v1.TestIdentitySourceRequest
+	7,  // 12: countersign.identity.v1.IdentitySourceService.SyncIdentitySource:input_type -> countersign.identity.v1.SyncIdentitySourceRequest
+	3,  // 13: countersign.identity.v1.IdentitySourceService.GetIdentitySource:output_type -> countersign.identity.v1.IdentitySource
+	3,  // 14: countersign.identity.v1.IdentitySourceService.UpdateIdentitySource:output_type -> countersign.identity.v1.IdentitySource
+	10, // 15: countersign.identity.v1.IdentitySourceService.TestIdentitySource:output_type -> google.protobuf.Empty
+	3,  // 16: countersign.identity.v1.IdentitySourceService.SyncIdentitySource:output_type -> countersign.identity.v1.IdentitySource
+	13, // [13:17] is the sub-list for method output_type
+	9,  // [9:13] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_sources_proto_init() }
@@ -1111,7 +848,7 @@ func file_countersign_identity_v1_sources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_sources_proto_rawDesc), len(file_countersign_identity_v1_sources_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   8,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -55,15 +55,15 @@ type User struct {
 	// The user has a TOTP factor, and so can answer a challenge.
 	SecondFactor bool `protobuf:"varint,11,opt,name=second_factor,json=secondFactor,proto3" json:"second_factor,omitempty"`
 	// The user comes from the directory, and is managed there.
-	Federated bool `protobuf:"varint,20,opt,name=federated,proto3" json:"federated,omitempty"`
+	Federated bool `protobuf:"varint,12,opt,name=federated,proto3" json:"federated,omitempty"`
 	// A federated user's permanent ID in the directory.
-	DirectoryId string `protobuf:"bytes,21,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
+	DirectoryId string `protobuf:"bytes,13,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
 	// A federated user's DN.
-	Dn string `protobuf:"bytes,22,opt,name=dn,proto3" json:"dn,omitempty"`
+	Dn string `protobuf:"bytes,14,opt,name=dn,proto3" json:"dn,omitempty"`
 	// A federated user's principal name.
-	Upn string `protobuf:"bytes,23,opt,name=upn,proto3" json:"upn,omitempty"`
+	Upn string `protobuf:"bytes,15,opt,name=upn,proto3" json:"upn,omitempty"`
 	// The directory has disabled the user.
-	Disabled      bool `protobuf:"varint,24,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	Disabled      bool `protobuf:"varint,16,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -680,11 +680,11 @@ const file_countersign_identity_v1_users_proto_rawDesc = "" +
 	" \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
 	"createTime\x12)\n" +
 	"\rsecond_factor\x18\v \x01(\bB\x04\xe2A\x01\x03R\fsecondFactor\x12\"\n" +
-	"\tfederated\x18\x14 \x01(\bB\x04\xe2A\x01\x03R\tfederated\x12'\n" +
-	"\fdirectory_id\x18\x15 \x01(\tB\x04\xe2A\x01\x03R\vdirectoryId\x12\x14\n" +
-	"\x02dn\x18\x16 \x01(\tB\x04\xe2A\x01\x03R\x02dn\x12\x16\n" +
-	"\x03upn\x18\x17 \x01(\tB\x04\xe2A\x01\x03R\x03upn\x12 \n" +
-	"\bdisabled\x18\x18 \x01(\bB\x04\xe2A\x01\x03R\bdisabled\"\xa7\x01\n" +
+	"\tfederated\x18\f \x01(\bB\x04\xe2A\x01\x03R\tfederated\x12'\n" +
+	"\fdirectory_id\x18\r \x01(\tB\x04\xe2A\x01\x03R\vdirectoryId\x12\x14\n" +
+	"\x02dn\x18\x0e \x01(\tB\x04\xe2A\x01\x03R\x02dn\x12\x16\n" +
+	"\x03upn\x18\x0f \x01(\tB\x04\xe2A\x01\x03R\x03upn\x12 \n" +
+	"\bdisabled\x18\x10 \x01(\bB\x04\xe2A\x01\x03R\bdisabled\"\xa7\x01\n" +
 	"\x11CreateUserRequest\x129\n" +
 	"\x04user\x18\x01 \x01(\v2\x1d.countersign.identity.v1.UserB\x06\xbaH\x03\xc8\x01\x01R\x04user\x12*\n" +
 	"\bpassword\x18\x02 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\bpassword\x12+\n" +

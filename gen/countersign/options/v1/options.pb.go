@@ -53,7 +53,7 @@ const (
 	// It concerns the cluster rather than a tenant.
 	GuardRail_GUARD_RAIL_CLUSTER_SCOPE GuardRail = 11
 	// It concerns the cluster's identity source, or an approver changes a tenant's.
-	GuardRail_GUARD_RAIL_IDENTITY_SOURCE GuardRail = 20
+	GuardRail_GUARD_RAIL_IDENTITY_SOURCE GuardRail = 12
 )
 
 // Enum value maps for GuardRail.
@@ -71,7 +71,7 @@ var (
 		9:  "GUARD_RAIL_GROUP_REMOVAL",
 		10: "GUARD_RAIL_BY_APPROVER",
 		11: "GUARD_RAIL_CLUSTER_SCOPE",
-		20: "GUARD_RAIL_IDENTITY_SOURCE",
+		12: "GUARD_RAIL_IDENTITY_SOURCE",
 	}
 	GuardRail_value = map[string]int32{
 		"GUARD_RAIL_UNSPECIFIED":     0,
@@ -86,7 +86,7 @@ var (
 		"GUARD_RAIL_GROUP_REMOVAL":   9,
 		"GUARD_RAIL_BY_APPROVER":     10,
 		"GUARD_RAIL_CLUSTER_SCOPE":   11,
-		"GUARD_RAIL_IDENTITY_SOURCE": 20,
+		"GUARD_RAIL_IDENTITY_SOURCE": 12,
 	}
 )
 
@@ -511,7 +511,7 @@ const file_countersign_options_v1_options_proto_rawDesc = "" +
 	"\x16GUARD_RAIL_BY_APPROVER\x10\n" +
 	"\x12\x1c\n" +
 	"\x18GUARD_RAIL_CLUSTER_SCOPE\x10\v\x12\x1e\n" +
-	"\x1aGUARD_RAIL_IDENTITY_SOURCE\x10\x14*\xe1\x01\n" +
+	"\x1aGUARD_RAIL_IDENTITY_SOURCE\x10\f*\xe1\x01\n" +
 	"\tReference\x12\x19\n" +
 	"\x15REFERENCE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eREFERENCE_USER\x10\x01\x12\x13\n" +

@@ -13,7 +13,6 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
-	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -263,322 +262,11 @@ func (x *SettleRequest) GetResult() v1.Result {
 	return v1.Result(0)
 }
 
-// A call that passed the trust step, as stored.
-type PermitRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The event that its report will be; with a result once reported.
-	Report *v1.Event `protobuf:"bytes,1,opt,name=report,proto3" json:"report,omitempty"`
-	// When the call first passed.
-	CreateTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// The approval step gave the answer.
-	ApprovalFollowed bool `protobuf:"varint,3,opt,name=approval_followed,json=approvalFollowed,proto3" json:"approval_followed,omitempty"`
-	// It passed by an answered challenge.
-	SteppedUp     bool `protobuf:"varint,4,opt,name=stepped_up,json=steppedUp,proto3" json:"stepped_up,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PermitRecord) Reset() {
-	*x = PermitRecord{}
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[3]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PermitRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PermitRecord) ProtoMessage() {}
-
-func (x *PermitRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[3]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PermitRecord.ProtoReflect.Descriptor instead.
-func (*PermitRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_internal_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *PermitRecord) GetReport() *v1.Event {
-	if x != nil {
-		return x.Report
-	}
-	return nil
-}
-
-func (x *PermitRecord) GetCreateTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.CreateTime
-	}
-	return nil
-}
-
-func (x *PermitRecord) GetApprovalFollowed() bool {
-	if x != nil {
-		return x.ApprovalFollowed
-	}
-	return false
-}
-
-func (x *PermitRecord) GetSteppedUp() bool {
-	if x != nil {
-		return x.SteppedUp
-	}
-	return false
-}
-
-// The last use of a request ID for one call in one session, as stored.
-type AttemptRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Its permit.
-	DecisionId    string `protobuf:"bytes,1,opt,name=decision_id,json=decisionId,proto3" json:"decision_id,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *AttemptRecord) Reset() {
-	*x = AttemptRecord{}
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *AttemptRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*AttemptRecord) ProtoMessage() {}
-
-func (x *AttemptRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use AttemptRecord.ProtoReflect.Descriptor instead.
-func (*AttemptRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_internal_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *AttemptRecord) GetDecisionId() string {
-	if x != nil {
-		return x.DecisionId
-	}
-	return ""
-}
-
-// A challenge, as stored.
-type ChallengeRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Its ID.
-	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The call that was challenged, without its arguments.
-	Call *v1.Call `protobuf:"bytes,2,opt,name=call,proto3" json:"call,omitempty"`
-	// When it ends; once answered, when the call must have been made.
-	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
-	// How many answers were begun.
-	Tries int32 `protobuf:"varint,4,opt,name=tries,proto3" json:"tries,omitempty"`
-	// It was answered rightly, and lets its call pass once.
-	Answered      bool `protobuf:"varint,5,opt,name=answered,proto3" json:"answered,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ChallengeRecord) Reset() {
-	*x = ChallengeRecord{}
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ChallengeRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ChallengeRecord) ProtoMessage() {}
-
-func (x *ChallengeRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ChallengeRecord.ProtoReflect.Descriptor instead.
-func (*ChallengeRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_internal_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *ChallengeRecord) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *ChallengeRecord) GetCall() *v1.Call {
-	if x != nil {
-		return x.Call
-	}
-	return nil
-}
-
-func (x *ChallengeRecord) GetExpireTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.ExpireTime
-	}
-	return nil
-}
-
-func (x *ChallengeRecord) GetTries() int32 {
-	if x != nil {
-		return x.Tries
-	}
-	return 0
-}
-
-func (x *ChallengeRecord) GetAnswered() bool {
-	if x != nil {
-		return x.Answered
-	}
-	return false
-}
-
-// A session's last right answer, as stored.
-type StepUpRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The account ID of the scope whose interval applies.
-	TenantId string `protobuf:"bytes,1,opt,name=tenant_id,json=tenantId,proto3" json:"tenant_id,omitempty"`
-	// When it was given.
-	AnswerTime    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=answer_time,json=answerTime,proto3" json:"answer_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *StepUpRecord) Reset() {
-	*x = StepUpRecord{}
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *StepUpRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*StepUpRecord) ProtoMessage() {}
-
-func (x *StepUpRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[6]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use StepUpRecord.ProtoReflect.Descriptor instead.
-func (*StepUpRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_internal_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *StepUpRecord) GetTenantId() string {
-	if x != nil {
-		return x.TenantId
-	}
-	return ""
-}
-
-func (x *StepUpRecord) GetAnswerTime() *timestamppb.Timestamp {
-	if x != nil {
-		return x.AnswerTime
-	}
-	return nil
-}
-
-// An executed command, as stored.
-type ExecutedRecord struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The user's permanent ID.
-	UserId string `protobuf:"bytes,1,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
-	// The command.
-	Command       *ExecutedCommand `protobuf:"bytes,2,opt,name=command,proto3" json:"command,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *ExecutedRecord) Reset() {
-	*x = ExecutedRecord{}
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *ExecutedRecord) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*ExecutedRecord) ProtoMessage() {}
-
-func (x *ExecutedRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_trust_v1_internal_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use ExecutedRecord.ProtoReflect.Descriptor instead.
-func (*ExecutedRecord) Descriptor() ([]byte, []int) {
-	return file_countersign_trust_v1_internal_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *ExecutedRecord) GetUserId() string {
-	if x != nil {
-		return x.UserId
-	}
-	return ""
-}
-
-func (x *ExecutedRecord) GetCommand() *ExecutedCommand {
-	if x != nil {
-		return x.Command
-	}
-	return nil
-}
-
 var File_countersign_trust_v1_internal_proto protoreflect.FileDescriptor
 
 const file_countersign_trust_v1_internal_proto_rawDesc = "" +
 	"\n" +
-	"#countersign/trust/v1/internal.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/decision/v1/decision.proto\x1a#countersign/decision/v1/event.proto\x1a$countersign/options/v1/options.proto\x1a#countersign/trust/v1/executed.proto\x1a!countersign/trust/v1/scores.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa5\x01\n" +
+	"#countersign/trust/v1/internal.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a&countersign/decision/v1/decision.proto\x1a$countersign/options/v1/options.proto\x1a!countersign/trust/v1/scores.proto\x1a\x1bgoogle/protobuf/empty.proto\"\xa5\x01\n" +
 	"\rAssessRequest\x129\n" +
 	"\x04call\x18\x01 \x01(\v2\x1d.countersign.decision.v1.CallB\x06\xbaH\x03\xc8\x01\x01R\x04call\x12)\n" +
 	"\x10approval_follows\x18\x02 \x01(\bR\x0fapprovalFollows\x12\x14\n" +
@@ -599,31 +287,7 @@ const file_countersign_trust_v1_internal_proto_rawDesc = "" +
 	"\rSettleRequest\x12'\n" +
 	"\vdecision_id\x18\x01 \x01(\tB\x06\xbaH\x03\xc8\x01\x01R\n" +
 	"decisionId\x127\n" +
-	"\x06result\x18\x02 \x01(\x0e2\x1f.countersign.decision.v1.ResultR\x06result\"\xcf\x01\n" +
-	"\fPermitRecord\x126\n" +
-	"\x06report\x18\x01 \x01(\v2\x1e.countersign.decision.v1.EventR\x06report\x12;\n" +
-	"\vcreate_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12+\n" +
-	"\x11approval_followed\x18\x03 \x01(\bR\x10approvalFollowed\x12\x1d\n" +
-	"\n" +
-	"stepped_up\x18\x04 \x01(\bR\tsteppedUp\"0\n" +
-	"\rAttemptRecord\x12\x1f\n" +
-	"\vdecision_id\x18\x01 \x01(\tR\n" +
-	"decisionId\"\xc3\x01\n" +
-	"\x0fChallengeRecord\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x121\n" +
-	"\x04call\x18\x02 \x01(\v2\x1d.countersign.decision.v1.CallR\x04call\x12;\n" +
-	"\vexpire_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\x12\x14\n" +
-	"\x05tries\x18\x04 \x01(\x05R\x05tries\x12\x1a\n" +
-	"\banswered\x18\x05 \x01(\bR\banswered\"h\n" +
-	"\fStepUpRecord\x12\x1b\n" +
-	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12;\n" +
-	"\vanswer_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"answerTime\"j\n" +
-	"\x0eExecutedRecord\x12\x17\n" +
-	"\auser_id\x18\x01 \x01(\tR\x06userId\x12?\n" +
-	"\acommand\x18\x02 \x01(\v2%.countersign.trust.v1.ExecutedCommandR\acommand2\xcd\x01\n" +
+	"\x06result\x18\x02 \x01(\x0e2\x1f.countersign.decision.v1.ResultR\x06result2\xcd\x01\n" +
 	"\x0fInternalService\x12c\n" +
 	"\x06Assess\x12#.countersign.trust.v1.AssessRequest\x1a$.countersign.trust.v1.AssessResponse\"\x0e\xba\x9f\x19\n" +
 	"gatekeeper\x12U\n" +
@@ -643,45 +307,31 @@ func file_countersign_trust_v1_internal_proto_rawDescGZIP() []byte {
 	return file_countersign_trust_v1_internal_proto_rawDescData
 }
 
-var file_countersign_trust_v1_internal_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_countersign_trust_v1_internal_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_countersign_trust_v1_internal_proto_goTypes = []any{
-	(*AssessRequest)(nil),         // 0: countersign.trust.v1.AssessRequest
-	(*AssessResponse)(nil),        // 1: countersign.trust.v1.AssessResponse
-	(*SettleRequest)(nil),         // 2: countersign.trust.v1.SettleRequest
-	(*PermitRecord)(nil),          // 3: countersign.trust.v1.PermitRecord
-	(*AttemptRecord)(nil),         // 4: countersign.trust.v1.AttemptRecord
-	(*ChallengeRecord)(nil),       // 5: countersign.trust.v1.ChallengeRecord
-	(*StepUpRecord)(nil),          // 6: countersign.trust.v1.StepUpRecord
-	(*ExecutedRecord)(nil),        // 7: countersign.trust.v1.ExecutedRecord
-	(*v1.Call)(nil),               // 8: countersign.decision.v1.Call
-	(v1.Outcome)(0),               // 9: countersign.decision.v1.Outcome
-	(*ComponentScore)(nil),        // 10: countersign.trust.v1.ComponentScore
-	(v1.Result)(0),                // 11: countersign.decision.v1.Result
-	(*v1.Event)(nil),              // 12: countersign.decision.v1.Event
-	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
-	(*ExecutedCommand)(nil),       // 14: countersign.trust.v1.ExecutedCommand
-	(*emptypb.Empty)(nil),         // 15: google.protobuf.Empty
+	(*AssessRequest)(nil),  // 0: countersign.trust.v1.AssessRequest
+	(*AssessResponse)(nil), // 1: countersign.trust.v1.AssessResponse
+	(*SettleRequest)(nil),  // 2: countersign.trust.v1.SettleRequest
+	(*v1.Call)(nil),        // 3: countersign.decision.v1.Call
+	(v1.Outcome)(0),        // 4: countersign.decision.v1.Outcome
+	(*ComponentScore)(nil), // 5: countersign.trust.v1.ComponentScore
+	(v1.Result)(0),         // 6: countersign.decision.v1.Result
+	(*emptypb.Empty)(nil),  // 7: google.protobuf.Empty
 }
 var file_countersign_trust_v1_internal_proto_depIdxs = []int32{
-	8,  // 0: countersign.trust.v1.AssessRequest.call:type_name -> countersign.decision.v1.Call
-	9,  // 1: countersign.trust.v1.AssessResponse.outcome:type_name -> countersign.decision.v1.Outcome
-	10, // 2: countersign.trust.v1.AssessResponse.components:type_name -> countersign.trust.v1.ComponentScore
-	11, // 3: countersign.trust.v1.SettleRequest.result:type_name -> countersign.decision.v1.Result
-	12, // 4: countersign.trust.v1.PermitRecord.report:type_name -> countersign.decision.v1.Event
-	13, // 5: countersign.trust.v1.PermitRecord.create_time:type_name -> google.protobuf.Timestamp
-	8,  // 6: countersign.trust.v1.ChallengeRecord.call:type_name -> countersign.decision.v1.Call
-	13, // 7: countersign.trust.v1.ChallengeRecord.expire_time:type_name -> google.protobuf.Timestamp
-	13, // 8: countersign.trust.v1.StepUpRecord.answer_time:type_name -> google.protobuf.Timestamp
-	14, // 9: countersign.trust.v1.ExecutedRecord.command:type_name -> countersign.trust.v1.ExecutedCommand
-	0,  // 10: countersign.trust.v1.InternalService.Assess:input_type -> countersign.trust.v1.AssessRequest
-	2,  // 11: countersign.trust.v1.InternalService.Settle:input_type -> countersign.trust.v1.SettleRequest
-	1,  // 12: countersign.trust.v1.InternalService.Assess:output_type -> countersign.trust.v1.AssessResponse
-	15, // 13: countersign.trust.v1.InternalService.Settle:output_type -> google.protobuf.Empty
-	12, // [12:14] is the sub-list for method output_type
-	10, // [10:12] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	3, // 0: countersign.trust.v1.AssessRequest.call:type_name -> countersign.decision.v1.Call
+	4, // 1: countersign.trust.v1.AssessResponse.outcome:type_name -> countersign.decision.v1.Outcome
+	5, // 2: countersign.trust.v1.AssessResponse.components:type_name -> countersign.trust.v1.ComponentScore
+	6, // 3: countersign.trust.v1.SettleRequest.result:type_name -> countersign.decision.v1.Result
+	0, // 4: countersign.trust.v1.InternalService.Assess:input_type -> countersign.trust.v1.AssessRequest
+	2, // 5: countersign.trust.v1.InternalService.Settle:input_type -> countersign.trust.v1.SettleRequest
+	1, // 6: countersign.trust.v1.InternalService.Assess:output_type -> countersign.trust.v1.AssessResponse
+	7, // 7: countersign.trust.v1.InternalService.Settle:output_type -> google.protobuf.Empty
+	6, // [6:8] is the sub-list for method output_type
+	4, // [4:6] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_countersign_trust_v1_internal_proto_init() }
@@ -689,7 +339,6 @@ func file_countersign_trust_v1_internal_proto_init() {
 	if File_countersign_trust_v1_internal_proto != nil {
 		return
 	}
-	file_countersign_trust_v1_executed_proto_init()
 	file_countersign_trust_v1_scores_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -697,7 +346,7 @@ func file_countersign_trust_v1_internal_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_trust_v1_internal_proto_rawDesc), len(file_countersign_trust_v1_internal_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

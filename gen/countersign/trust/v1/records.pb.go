@@ -7,6 +7,7 @@
 package trustv1
 
 import (
+	v1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
@@ -205,11 +206,322 @@ func (x *ResetRecord) GetResetTimes() map[string]*timestamppb.Timestamp {
 	return nil
 }
 
+// A call that passed the trust step, as stored.
+type PermitRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The event that its report will be; with a result once reported.
+	Report *v1.Event `protobuf:"bytes,1,opt,name=report,proto3" json:"report,omitempty"`
+	// When the call first passed.
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The approval step gave the answer.
+	ApprovalFollowed bool `protobuf:"varint,3,opt,name=approval_followed,json=approvalFollowed,proto3" json:"approval_followed,omitempty"`
+	// It passed by an answered challenge.
+	SteppedUp     bool `protobuf:"varint,4,opt,name=stepped_up,json=steppedUp,proto3" json:"stepped_up,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PermitRecord) Reset() {
+	*x = PermitRecord{}
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PermitRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PermitRecord) ProtoMessage() {}
+
+func (x *PermitRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PermitRecord.ProtoReflect.Descriptor instead.
+func (*PermitRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_trust_v1_records_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *PermitRecord) GetReport() *v1.Event {
+	if x != nil {
+		return x.Report
+	}
+	return nil
+}
+
+func (x *PermitRecord) GetCreateTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreateTime
+	}
+	return nil
+}
+
+func (x *PermitRecord) GetApprovalFollowed() bool {
+	if x != nil {
+		return x.ApprovalFollowed
+	}
+	return false
+}
+
+func (x *PermitRecord) GetSteppedUp() bool {
+	if x != nil {
+		return x.SteppedUp
+	}
+	return false
+}
+
+// The last use of a request ID for one call in one session, as stored.
+type AttemptRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its permit.
+	DecisionId    string `protobuf:"bytes,1,opt,name=decision_id,json=decisionId,proto3" json:"decision_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AttemptRecord) Reset() {
+	*x = AttemptRecord{}
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AttemptRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AttemptRecord) ProtoMessage() {}
+
+func (x *AttemptRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AttemptRecord.ProtoReflect.Descriptor instead.
+func (*AttemptRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_trust_v1_records_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *AttemptRecord) GetDecisionId() string {
+	if x != nil {
+		return x.DecisionId
+	}
+	return ""
+}
+
+// A challenge, as stored.
+type ChallengeRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The call that was challenged, without its arguments.
+	Call *v1.Call `protobuf:"bytes,2,opt,name=call,proto3" json:"call,omitempty"`
+	// When it ends; once answered, when the call must have been made.
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// How many answers were begun.
+	Tries int32 `protobuf:"varint,4,opt,name=tries,proto3" json:"tries,omitempty"`
+	// It was answered rightly, and lets its call pass once.
+	Answered      bool `protobuf:"varint,5,opt,name=answered,proto3" json:"answered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChallengeRecord) Reset() {
+	*x = ChallengeRecord{}
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChallengeRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChallengeRecord) ProtoMessage() {}
+
+func (x *ChallengeRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChallengeRecord.ProtoReflect.Descriptor instead.
+func (*ChallengeRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_trust_v1_records_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ChallengeRecord) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *ChallengeRecord) GetCall() *v1.Call {
+	if x != nil {
+		return x.Call
+	}
+	return nil
+}
+
+func (x *ChallengeRecord) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
+func (x *ChallengeRecord) GetTries() int32 {
+	if x != nil {
+		return x.Tries
+	}
+	return 0
+}
+
+func (x *ChallengeRecord) GetAnswered() bool {
+	if x != nil {
+		return x.Answered
+	}
+	return false
+}
+
+// A session's last right answer, as stored.
+type StepUpRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The account ID of the scope whose interval applies.
+	TenantId string `protobuf:"bytes,1,opt,name=tenant_id,json=tenantId,proto3" json:"tenant_id,omitempty"`
+	// When it was given.
+	AnswerTime    *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=answer_time,json=answerTime,proto3" json:"answer_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StepUpRecord) Reset() {
+	*x = StepUpRecord{}
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StepUpRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StepUpRecord) ProtoMessage() {}
+
+func (x *StepUpRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StepUpRecord.ProtoReflect.Descriptor instead.
+func (*StepUpRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_trust_v1_records_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *StepUpRecord) GetTenantId() string {
+	if x != nil {
+		return x.TenantId
+	}
+	return ""
+}
+
+func (x *StepUpRecord) GetAnswerTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AnswerTime
+	}
+	return nil
+}
+
+// An executed command, as stored.
+type ExecutedRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The user's permanent ID.
+	UserId string `protobuf:"bytes,1,opt,name=user_id,json=userId,proto3" json:"user_id,omitempty"`
+	// The command.
+	Command       *ExecutedCommand `protobuf:"bytes,2,opt,name=command,proto3" json:"command,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExecutedRecord) Reset() {
+	*x = ExecutedRecord{}
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExecutedRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExecutedRecord) ProtoMessage() {}
+
+func (x *ExecutedRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_trust_v1_records_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExecutedRecord.ProtoReflect.Descriptor instead.
+func (*ExecutedRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_trust_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ExecutedRecord) GetUserId() string {
+	if x != nil {
+		return x.UserId
+	}
+	return ""
+}
+
+func (x *ExecutedRecord) GetCommand() *ExecutedCommand {
+	if x != nil {
+		return x.Command
+	}
+	return nil
+}
+
 var File_countersign_trust_v1_records_proto protoreflect.FileDescriptor
 
 const file_countersign_trust_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\"countersign/trust/v1/records.proto\x12\x14countersign.trust.v1\x1a%countersign/trust/v1/components.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9f\x01\n" +
+	"\"countersign/trust/v1/records.proto\x12\x14countersign.trust.v1\x1a&countersign/decision/v1/decision.proto\x1a#countersign/decision/v1/event.proto\x1a%countersign/trust/v1/components.proto\x1a#countersign/trust/v1/executed.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9f\x01\n" +
 	"\vGroupRecord\x12\x1b\n" +
 	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12\x19\n" +
 	"\bgroup_id\x18\x02 \x01(\tR\agroupId\x12\x12\n" +
@@ -225,7 +537,31 @@ const file_countersign_trust_v1_records_proto_rawDesc = "" +
 	"resetTimes\x1aY\n" +
 	"\x0fResetTimesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x120\n" +
-	"\x05value\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05value:\x028\x01B\xe2\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05value:\x028\x01\"\xcf\x01\n" +
+	"\fPermitRecord\x126\n" +
+	"\x06report\x18\x01 \x01(\v2\x1e.countersign.decision.v1.EventR\x06report\x12;\n" +
+	"\vcreate_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"createTime\x12+\n" +
+	"\x11approval_followed\x18\x03 \x01(\bR\x10approvalFollowed\x12\x1d\n" +
+	"\n" +
+	"stepped_up\x18\x04 \x01(\bR\tsteppedUp\"0\n" +
+	"\rAttemptRecord\x12\x1f\n" +
+	"\vdecision_id\x18\x01 \x01(\tR\n" +
+	"decisionId\"\xc3\x01\n" +
+	"\x0fChallengeRecord\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x121\n" +
+	"\x04call\x18\x02 \x01(\v2\x1d.countersign.decision.v1.CallR\x04call\x12;\n" +
+	"\vexpire_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime\x12\x14\n" +
+	"\x05tries\x18\x04 \x01(\x05R\x05tries\x12\x1a\n" +
+	"\banswered\x18\x05 \x01(\bR\banswered\"h\n" +
+	"\fStepUpRecord\x12\x1b\n" +
+	"\ttenant_id\x18\x01 \x01(\tR\btenantId\x12;\n" +
+	"\vanswer_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"answerTime\"j\n" +
+	"\x0eExecutedRecord\x12\x17\n" +
+	"\auser_id\x18\x01 \x01(\tR\x06userId\x12?\n" +
+	"\acommand\x18\x02 \x01(\v2%.countersign.trust.v1.ExecutedCommandR\acommandB\xe2\x01\n" +
 	"\x18com.countersign.trust.v1B\fRecordsProtoP\x01ZFgithub.com/countersign-io/countersign/gen/countersign/trust/v1;trustv1\xa2\x02\x03CTX\xaa\x02\x14Countersign.Trust.V1\xca\x02\x14Countersign\\Trust\\V1\xe2\x02 Countersign\\Trust\\V1\\GPBMetadata\xea\x02\x16Countersign::Trust::V1b\x06proto3"
 
 var (
@@ -240,24 +576,38 @@ func file_countersign_trust_v1_records_proto_rawDescGZIP() []byte {
 	return file_countersign_trust_v1_records_proto_rawDescData
 }
 
-var file_countersign_trust_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_countersign_trust_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_countersign_trust_v1_records_proto_goTypes = []any{
 	(*GroupRecord)(nil),           // 0: countersign.trust.v1.GroupRecord
 	(*ComponentRecord)(nil),       // 1: countersign.trust.v1.ComponentRecord
 	(*ResetRecord)(nil),           // 2: countersign.trust.v1.ResetRecord
-	nil,                           // 3: countersign.trust.v1.ResetRecord.ResetTimesEntry
-	(*Component)(nil),             // 4: countersign.trust.v1.Component
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
+	(*PermitRecord)(nil),          // 3: countersign.trust.v1.PermitRecord
+	(*AttemptRecord)(nil),         // 4: countersign.trust.v1.AttemptRecord
+	(*ChallengeRecord)(nil),       // 5: countersign.trust.v1.ChallengeRecord
+	(*StepUpRecord)(nil),          // 6: countersign.trust.v1.StepUpRecord
+	(*ExecutedRecord)(nil),        // 7: countersign.trust.v1.ExecutedRecord
+	nil,                           // 8: countersign.trust.v1.ResetRecord.ResetTimesEntry
+	(*Component)(nil),             // 9: countersign.trust.v1.Component
+	(*v1.Event)(nil),              // 10: countersign.decision.v1.Event
+	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
+	(*v1.Call)(nil),               // 12: countersign.decision.v1.Call
+	(*ExecutedCommand)(nil),       // 13: countersign.trust.v1.ExecutedCommand
 }
 var file_countersign_trust_v1_records_proto_depIdxs = []int32{
-	4, // 0: countersign.trust.v1.ComponentRecord.component:type_name -> countersign.trust.v1.Component
-	3, // 1: countersign.trust.v1.ResetRecord.reset_times:type_name -> countersign.trust.v1.ResetRecord.ResetTimesEntry
-	5, // 2: countersign.trust.v1.ResetRecord.ResetTimesEntry.value:type_name -> google.protobuf.Timestamp
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	9,  // 0: countersign.trust.v1.ComponentRecord.component:type_name -> countersign.trust.v1.Component
+	8,  // 1: countersign.trust.v1.ResetRecord.reset_times:type_name -> countersign.trust.v1.ResetRecord.ResetTimesEntry
+	10, // 2: countersign.trust.v1.PermitRecord.report:type_name -> countersign.decision.v1.Event
+	11, // 3: countersign.trust.v1.PermitRecord.create_time:type_name -> google.protobuf.Timestamp
+	12, // 4: countersign.trust.v1.ChallengeRecord.call:type_name -> countersign.decision.v1.Call
+	11, // 5: countersign.trust.v1.ChallengeRecord.expire_time:type_name -> google.protobuf.Timestamp
+	11, // 6: countersign.trust.v1.StepUpRecord.answer_time:type_name -> google.protobuf.Timestamp
+	13, // 7: countersign.trust.v1.ExecutedRecord.command:type_name -> countersign.trust.v1.ExecutedCommand
+	11, // 8: countersign.trust.v1.ResetRecord.ResetTimesEntry.value:type_name -> google.protobuf.Timestamp
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_countersign_trust_v1_records_proto_init() }
@@ -266,13 +616,14 @@ func file_countersign_trust_v1_records_proto_init() {
 		return
 	}
 	file_countersign_trust_v1_components_proto_init()
+	file_countersign_trust_v1_executed_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_trust_v1_records_proto_rawDesc), len(file_countersign_trust_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
