@@ -16,7 +16,7 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 DIST      ?= dist/release
 
-.PHONY: dist faults faults-mutants screenshots static up down bench bench-ldap build test e2e demo lint generate check-generated clean
+.PHONY: dist faults faults-mutants screenshots static up down bench bench-ldap build test e2e demo lint generate release-api check-generated clean
 
 build: ## Write the three programs to bin/.
 	go build -o bin/ ./cmd/...
@@ -78,12 +78,16 @@ lint: .tools/golangci-lint .tools/buf .proto-deps
 	go vet -tags e2e ./...
 	.tools/golangci-lint run ./...
 	.tools/buf lint
+	.tools/buf breaking proto --against proto/released.binpb
 	.tools/buf format --diff --exit-code proto
 
 generate: $(GENERATORS) .proto-deps ## Write gen/ from proto/.
 	.tools/buf format --write proto
 	.tools/buf generate
 	.tools/buf build proto --exclude-imports --as-file-descriptor-set -o gen/descriptors.binpb
+
+release-api: .tools/buf .proto-deps ## Make the present API the one that later changes must not break.
+	.tools/buf build proto --exclude-source-info -o proto/released.binpb
 
 check-generated:
 	rm -rf gen/countersign
