@@ -126,23 +126,23 @@ type UserRecord struct {
 	// The user has registered an SSH key.
 	HasPublicKey bool `protobuf:"varint,13,opt,name=has_public_key,json=hasPublicKey,proto3" json:"has_public_key,omitempty"`
 	// The IDs of the user's SSH keys.
-	PublicKeyIds []string `protobuf:"bytes,20,rep,name=public_key_ids,json=publicKeyIds,proto3" json:"public_key_ids,omitempty"`
+	PublicKeyIds []string `protobuf:"bytes,14,rep,name=public_key_ids,json=publicKeyIds,proto3" json:"public_key_ids,omitempty"`
 	// Someone else added one of those keys.
-	PublicKeyAddedByOther bool `protobuf:"varint,21,opt,name=public_key_added_by_other,json=publicKeyAddedByOther,proto3" json:"public_key_added_by_other,omitempty"`
+	PublicKeyAddedByOther bool `protobuf:"varint,15,opt,name=public_key_added_by_other,json=publicKeyAddedByOther,proto3" json:"public_key_added_by_other,omitempty"`
 	// The user comes from a directory.
-	Federated bool `protobuf:"varint,30,opt,name=federated,proto3" json:"federated,omitempty"`
+	Federated bool `protobuf:"varint,16,opt,name=federated,proto3" json:"federated,omitempty"`
 	// The account ID of that identity source's owner.
-	SourceId string `protobuf:"bytes,31,opt,name=source_id,json=sourceId,proto3" json:"source_id,omitempty"`
+	SourceId string `protobuf:"bytes,17,opt,name=source_id,json=sourceId,proto3" json:"source_id,omitempty"`
 	// The user's permanent ID in the directory.
-	DirectoryId string `protobuf:"bytes,32,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
+	DirectoryId string `protobuf:"bytes,18,opt,name=directory_id,json=directoryId,proto3" json:"directory_id,omitempty"`
 	// The user's DN.
-	Dn string `protobuf:"bytes,33,opt,name=dn,proto3" json:"dn,omitempty"`
+	Dn string `protobuf:"bytes,19,opt,name=dn,proto3" json:"dn,omitempty"`
 	// The user principal name, if the directory has one.
-	Upn string `protobuf:"bytes,34,opt,name=upn,proto3" json:"upn,omitempty"`
+	Upn string `protobuf:"bytes,20,opt,name=upn,proto3" json:"upn,omitempty"`
 	// The directory IDs of all groups that the user is in, nested ones included, in order.
-	DirectoryGroupIds []string `protobuf:"bytes,35,rep,name=directory_group_ids,json=directoryGroupIds,proto3" json:"directory_group_ids,omitempty"`
+	DirectoryGroupIds []string `protobuf:"bytes,21,rep,name=directory_group_ids,json=directoryGroupIds,proto3" json:"directory_group_ids,omitempty"`
 	// The directory has disabled the user.
-	Disabled      bool `protobuf:"varint,36,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	Disabled      bool `protobuf:"varint,22,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -594,15 +594,15 @@ type SessionRecord struct {
 	// It was opened for one call.
 	Transient bool `protobuf:"varint,11,opt,name=transient,proto3" json:"transient,omitempty"`
 	// The token is kept in a browser's cookie.
-	Browser bool `protobuf:"varint,30,opt,name=browser,proto3" json:"browser,omitempty"`
+	Browser bool `protobuf:"varint,12,opt,name=browser,proto3" json:"browser,omitempty"`
 	// The gateway node at which the user signed in, if any.
-	Node string `protobuf:"bytes,31,opt,name=node,proto3" json:"node,omitempty"`
+	Node string `protobuf:"bytes,13,opt,name=node,proto3" json:"node,omitempty"`
 	// Set if the user signed on at the identity provider.
-	ProviderSession *ProviderSession `protobuf:"bytes,32,opt,name=provider_session,json=providerSession,proto3" json:"provider_session,omitempty"`
+	ProviderSession *ProviderSession `protobuf:"bytes,14,opt,name=provider_session,json=providerSession,proto3" json:"provider_session,omitempty"`
 	// Single sign-on's local generation at the time. A local user's session ends when that rises.
-	LocalGeneration int64 `protobuf:"varint,33,opt,name=local_generation,json=localGeneration,proto3" json:"local_generation,omitempty"`
+	LocalGeneration int64 `protobuf:"varint,15,opt,name=local_generation,json=localGeneration,proto3" json:"local_generation,omitempty"`
 	// The node's bypass of single sign-on that let the user in, if any. The session ends with it.
-	BypassId      string `protobuf:"bytes,34,opt,name=bypass_id,json=bypassId,proto3" json:"bypass_id,omitempty"`
+	BypassId      string `protobuf:"bytes,16,opt,name=bypass_id,json=bypassId,proto3" json:"bypass_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1277,6 +1277,70 @@ func (x *BrowserRecord) GetExpireTime() *timestamppb.Timestamp {
 	return nil
 }
 
+// Stored: how a user's sign-ins and challenges have gone.
+type HistoryRecord struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The reset of the user's score that these counts follow, if any.
+	ResetTime *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=reset_time,json=resetTime,proto3" json:"reset_time,omitempty"`
+	// The counts from the first successful sign-in on.
+	SinceFirstSuccess *HistoryRecord_Counts `protobuf:"bytes,2,opt,name=since_first_success,json=sinceFirstSuccess,proto3" json:"since_first_success,omitempty"`
+	// The counts of the last 366 days, by days since 1970 in UTC.
+	Days          map[int32]*HistoryRecord_Counts `protobuf:"bytes,3,rep,name=days,proto3" json:"days,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRecord) Reset() {
+	*x = HistoryRecord{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRecord) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRecord) ProtoMessage() {}
+
+func (x *HistoryRecord) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRecord.ProtoReflect.Descriptor instead.
+func (*HistoryRecord) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *HistoryRecord) GetResetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ResetTime
+	}
+	return nil
+}
+
+func (x *HistoryRecord) GetSinceFirstSuccess() *HistoryRecord_Counts {
+	if x != nil {
+		return x.SinceFirstSuccess
+	}
+	return nil
+}
+
+func (x *HistoryRecord) GetDays() map[int32]*HistoryRecord_Counts {
+	if x != nil {
+		return x.Days
+	}
+	return nil
+}
+
 // A TOTP secret that awaits its first code.
 type SecondFactorRecord_Pending struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1292,7 +1356,7 @@ type SecondFactorRecord_Pending struct {
 
 func (x *SecondFactorRecord_Pending) Reset() {
 	*x = SecondFactorRecord_Pending{}
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1304,7 +1368,7 @@ func (x *SecondFactorRecord_Pending) String() string {
 func (*SecondFactorRecord_Pending) ProtoMessage() {}
 
 func (x *SecondFactorRecord_Pending) ProtoReflect() protoreflect.Message {
-	mi := &file_countersign_identity_v1_records_proto_msgTypes[12]
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,6 +1405,61 @@ func (x *SecondFactorRecord_Pending) GetProven() bool {
 	return false
 }
 
+// Successes and failures.
+type HistoryRecord_Counts struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many succeeded.
+	Successes int64 `protobuf:"varint,1,opt,name=successes,proto3" json:"successes,omitempty"`
+	// How many failed.
+	Failures      int64 `protobuf:"varint,2,opt,name=failures,proto3" json:"failures,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HistoryRecord_Counts) Reset() {
+	*x = HistoryRecord_Counts{}
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HistoryRecord_Counts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HistoryRecord_Counts) ProtoMessage() {}
+
+func (x *HistoryRecord_Counts) ProtoReflect() protoreflect.Message {
+	mi := &file_countersign_identity_v1_records_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HistoryRecord_Counts.ProtoReflect.Descriptor instead.
+func (*HistoryRecord_Counts) Descriptor() ([]byte, []int) {
+	return file_countersign_identity_v1_records_proto_rawDescGZIP(), []int{12, 0}
+}
+
+func (x *HistoryRecord_Counts) GetSuccesses() int64 {
+	if x != nil {
+		return x.Successes
+	}
+	return 0
+}
+
+func (x *HistoryRecord_Counts) GetFailures() int64 {
+	if x != nil {
+		return x.Failures
+	}
+	return 0
+}
+
 var File_countersign_identity_v1_records_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_records_proto_rawDesc = "" +
@@ -1370,15 +1489,15 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x04root\x18\v \x01(\bR\x04root\x12*\n" +
 	"\x11has_second_factor\x18\f \x01(\bR\x0fhasSecondFactor\x12$\n" +
 	"\x0ehas_public_key\x18\r \x01(\bR\fhasPublicKey\x12$\n" +
-	"\x0epublic_key_ids\x18\x14 \x03(\tR\fpublicKeyIds\x128\n" +
-	"\x19public_key_added_by_other\x18\x15 \x01(\bR\x15publicKeyAddedByOther\x12\x1c\n" +
-	"\tfederated\x18\x1e \x01(\bR\tfederated\x12\x1b\n" +
-	"\tsource_id\x18\x1f \x01(\tR\bsourceId\x12!\n" +
-	"\fdirectory_id\x18  \x01(\tR\vdirectoryId\x12\x0e\n" +
-	"\x02dn\x18! \x01(\tR\x02dn\x12\x10\n" +
-	"\x03upn\x18\" \x01(\tR\x03upn\x12.\n" +
-	"\x13directory_group_ids\x18# \x03(\tR\x11directoryGroupIds\x12\x1a\n" +
-	"\bdisabled\x18$ \x01(\bR\bdisabled\",\n" +
+	"\x0epublic_key_ids\x18\x0e \x03(\tR\fpublicKeyIds\x128\n" +
+	"\x19public_key_added_by_other\x18\x0f \x01(\bR\x15publicKeyAddedByOther\x12\x1c\n" +
+	"\tfederated\x18\x10 \x01(\bR\tfederated\x12\x1b\n" +
+	"\tsource_id\x18\x11 \x01(\tR\bsourceId\x12!\n" +
+	"\fdirectory_id\x18\x12 \x01(\tR\vdirectoryId\x12\x0e\n" +
+	"\x02dn\x18\x13 \x01(\tR\x02dn\x12\x10\n" +
+	"\x03upn\x18\x14 \x01(\tR\x03upn\x12.\n" +
+	"\x13directory_group_ids\x18\x15 \x03(\tR\x11directoryGroupIds\x12\x1a\n" +
+	"\bdisabled\x18\x16 \x01(\bR\bdisabled\",\n" +
 	"\x0ePasswordRecord\x12\x1a\n" +
 	"\x04hash\x18\x01 \x01(\tB\x06\xaa\x9f\x19\x02\b\x01R\x04hash\"\x9c\x01\n" +
 	"\x0eFailuresRecord\x12\x14\n" +
@@ -1418,11 +1537,11 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\x10idle_expire_time\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\x0eidleExpireTime\x12\x1c\n" +
 	"\ttransient\x18\v \x01(\bR\ttransient\x12\x18\n" +
-	"\abrowser\x18\x1e \x01(\bR\abrowser\x12\x12\n" +
-	"\x04node\x18\x1f \x01(\tR\x04node\x12S\n" +
-	"\x10provider_session\x18  \x01(\v2(.countersign.identity.v1.ProviderSessionR\x0fproviderSession\x12)\n" +
-	"\x10local_generation\x18! \x01(\x03R\x0flocalGeneration\x12\x1b\n" +
-	"\tbypass_id\x18\" \x01(\tR\bbypassId\"\xe0\x01\n" +
+	"\abrowser\x18\f \x01(\bR\abrowser\x12\x12\n" +
+	"\x04node\x18\r \x01(\tR\x04node\x12S\n" +
+	"\x10provider_session\x18\x0e \x01(\v2(.countersign.identity.v1.ProviderSessionR\x0fproviderSession\x12)\n" +
+	"\x10local_generation\x18\x0f \x01(\x03R\x0flocalGeneration\x12\x1b\n" +
+	"\tbypass_id\x18\x10 \x01(\tR\bbypassId\"\xe0\x01\n" +
 	"\x0fProviderSession\x12\x17\n" +
 	"\aname_id\x18\x01 \x01(\tR\x06nameId\x12\x16\n" +
 	"\x06format\x18\x02 \x01(\tR\x06format\x12%\n" +
@@ -1476,7 +1595,18 @@ const file_countersign_identity_v1_records_proto_rawDesc = "" +
 	"\vcreate_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTimeB\xf7\x01\n" +
+	"expireTime\"\x9b\x03\n" +
+	"\rHistoryRecord\x129\n" +
+	"\n" +
+	"reset_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\tresetTime\x12]\n" +
+	"\x13since_first_success\x18\x02 \x01(\v2-.countersign.identity.v1.HistoryRecord.CountsR\x11sinceFirstSuccess\x12D\n" +
+	"\x04days\x18\x03 \x03(\v20.countersign.identity.v1.HistoryRecord.DaysEntryR\x04days\x1aB\n" +
+	"\x06Counts\x12\x1c\n" +
+	"\tsuccesses\x18\x01 \x01(\x03R\tsuccesses\x12\x1a\n" +
+	"\bfailures\x18\x02 \x01(\x03R\bfailures\x1af\n" +
+	"\tDaysEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x05R\x03key\x12C\n" +
+	"\x05value\x18\x02 \x01(\v2-.countersign.identity.v1.HistoryRecord.CountsR\x05value:\x028\x01B\xf7\x01\n" +
 	"\x1bcom.countersign.identity.v1B\fRecordsProtoP\x01ZLgithub.com/countersign-io/countersign/gen/countersign/identity/v1;identityv1\xa2\x02\x03CIX\xaa\x02\x17Countersign.Identity.V1\xca\x02\x17Countersign\\Identity\\V1\xe2\x02#Countersign\\Identity\\V1\\GPBMetadata\xea\x02\x19Countersign::Identity::V1b\x06proto3"
 
 var (
@@ -1491,7 +1621,7 @@ func file_countersign_identity_v1_records_proto_rawDescGZIP() []byte {
 	return file_countersign_identity_v1_records_proto_rawDescData
 }
 
-var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_countersign_identity_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*TenantRecord)(nil),               // 0: countersign.identity.v1.TenantRecord
 	(*UserRecord)(nil),                 // 1: countersign.identity.v1.UserRecord
@@ -1505,34 +1635,41 @@ var file_countersign_identity_v1_records_proto_goTypes = []any{
 	(*PublicKeyRecord)(nil),            // 9: countersign.identity.v1.PublicKeyRecord
 	(*BrowsersRecord)(nil),             // 10: countersign.identity.v1.BrowsersRecord
 	(*BrowserRecord)(nil),              // 11: countersign.identity.v1.BrowserRecord
-	(*SecondFactorRecord_Pending)(nil), // 12: countersign.identity.v1.SecondFactorRecord.Pending
-	(*timestamppb.Timestamp)(nil),      // 13: google.protobuf.Timestamp
+	(*HistoryRecord)(nil),              // 12: countersign.identity.v1.HistoryRecord
+	(*SecondFactorRecord_Pending)(nil), // 13: countersign.identity.v1.SecondFactorRecord.Pending
+	(*HistoryRecord_Counts)(nil),       // 14: countersign.identity.v1.HistoryRecord.Counts
+	nil,                                // 15: countersign.identity.v1.HistoryRecord.DaysEntry
+	(*timestamppb.Timestamp)(nil),      // 16: google.protobuf.Timestamp
 }
 var file_countersign_identity_v1_records_proto_depIdxs = []int32{
-	13, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
-	13, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
-	13, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
-	13, // 7: countersign.identity.v1.SessionRecord.idle_expire_time:type_name -> google.protobuf.Timestamp
+	16, // 0: countersign.identity.v1.TenantRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 1: countersign.identity.v1.UserRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 2: countersign.identity.v1.FailuresRecord.last_time:type_name -> google.protobuf.Timestamp
+	16, // 3: countersign.identity.v1.FailuresRecord.unlock_time:type_name -> google.protobuf.Timestamp
+	16, // 4: countersign.identity.v1.GroupRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 5: countersign.identity.v1.SessionRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 6: countersign.identity.v1.SessionRecord.expire_time:type_name -> google.protobuf.Timestamp
+	16, // 7: countersign.identity.v1.SessionRecord.idle_expire_time:type_name -> google.protobuf.Timestamp
 	6,  // 8: countersign.identity.v1.SessionRecord.provider_session:type_name -> countersign.identity.v1.ProviderSession
-	13, // 9: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 10: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
-	13, // 11: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
-	12, // 12: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
-	13, // 13: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
-	13, // 14: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 9: countersign.identity.v1.ClientRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 10: countersign.identity.v1.ClientRecord.rotate_time:type_name -> google.protobuf.Timestamp
+	16, // 11: countersign.identity.v1.SecondFactorRecord.confirm_time:type_name -> google.protobuf.Timestamp
+	13, // 12: countersign.identity.v1.SecondFactorRecord.pending:type_name -> countersign.identity.v1.SecondFactorRecord.Pending
+	16, // 13: countersign.identity.v1.SecondFactorRecord.enrollment_expire_time:type_name -> google.protobuf.Timestamp
+	16, // 14: countersign.identity.v1.PublicKeyRecord.create_time:type_name -> google.protobuf.Timestamp
 	11, // 15: countersign.identity.v1.BrowsersRecord.browsers:type_name -> countersign.identity.v1.BrowserRecord
-	13, // 16: countersign.identity.v1.BrowserRecord.create_time:type_name -> google.protobuf.Timestamp
-	13, // 17: countersign.identity.v1.BrowserRecord.expire_time:type_name -> google.protobuf.Timestamp
-	13, // 18: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	16, // 16: countersign.identity.v1.BrowserRecord.create_time:type_name -> google.protobuf.Timestamp
+	16, // 17: countersign.identity.v1.BrowserRecord.expire_time:type_name -> google.protobuf.Timestamp
+	16, // 18: countersign.identity.v1.HistoryRecord.reset_time:type_name -> google.protobuf.Timestamp
+	14, // 19: countersign.identity.v1.HistoryRecord.since_first_success:type_name -> countersign.identity.v1.HistoryRecord.Counts
+	15, // 20: countersign.identity.v1.HistoryRecord.days:type_name -> countersign.identity.v1.HistoryRecord.DaysEntry
+	16, // 21: countersign.identity.v1.SecondFactorRecord.Pending.expire_time:type_name -> google.protobuf.Timestamp
+	14, // 22: countersign.identity.v1.HistoryRecord.DaysEntry.value:type_name -> countersign.identity.v1.HistoryRecord.Counts
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_countersign_identity_v1_records_proto_init() }
@@ -1546,7 +1683,7 @@ func file_countersign_identity_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_countersign_identity_v1_records_proto_rawDesc), len(file_countersign_identity_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
