@@ -39,10 +39,11 @@ func (in *invocation) printHelp(ctx context.Context, all commands, line commandL
 	if c := line.command; c == nil {
 		fmt.Fprintf(w, "Usage: %s WORD ... [-flag value ...]\n\nWords and flags can be cut to a unique prefix. ? or -help lists what can come next.\n", line.name())
 	} else {
-		fmt.Fprintf(w, "Usage: %s\n\n%s\n", synopsis(line), c.summary.in(comments))
-		printFlags(w, comments, "Flags", c.flags, func(f flag) bool { return f.declared && f.kind != secret })
-		printFlags(w, comments, "Secrets, asked for on a terminal or read from standard input, one a line", c.flags, func(f flag) bool { return f.kind == secret })
-		printFlags(w, comments, "Options", c.flags, func(f flag) bool { return !f.declared })
+		help := c.describe(comments)
+		fmt.Fprintf(w, "Usage: %s\n\n%s\n", help.Synopsis, help.Summary)
+		printFlags(w, "Flags", help.Flags)
+		printFlags(w, "Secrets, asked for on a terminal or read from standard input, one a line", help.Secrets)
+		printFlags(w, "Options", help.Options)
 		if c.suggest != nil {
 			if next := c.suggest(ctx, in); len(next) > 0 {
 				fmt.Fprintf(w, "\nNext:\n  %s\n", strings.Join(next, "\n  "))
@@ -64,43 +65,11 @@ func (in *invocation) printHelp(ctx context.Context, all commands, line commandL
 	return w.Flush()
 }
 
-func synopsis(line commandLine) string {
-	parts := []string{line.name()}
-	if line.command.operands != "" {
-		parts = append(parts, line.command.operands)
+func printFlags(w io.Writer, heading string, flags []FlagHelp) {
+	if len(flags) > 0 {
+		fmt.Fprintf(w, "\n%s:\n", heading)
 	}
-	for _, f := range line.command.flags {
-		switch {
-		case f.required && f.positional:
-			parts = append(parts, fmt.Sprintf("[-%s] %s", f.name, f.value))
-		case f.required:
-			parts = append(parts, fmt.Sprintf("-%s %s", f.name, f.value))
-		case f.positional:
-			parts = append(parts, fmt.Sprintf("[[-%s] %s]", f.name, f.value))
-		}
-	}
-	if len(line.command.flags) > 0 {
-		parts = append(parts, "[-flag value ...]")
-	}
-	return strings.Join(parts, " ")
-}
-
-func printFlags(w io.Writer, comments api.Comments, heading string, flags []flag, include func(flag) bool) {
-	heading = "\n" + heading + ":\n"
 	for _, f := range flags {
-		if !include(f) {
-			continue
-		}
-		usage, help := strings.TrimSpace("-"+f.name+" "+f.value), f.help.in(comments)
-		switch {
-		case f.kind == secret:
-			usage = f.name
-		case f.kind == onRequest:
-			help += " The flag takes no value, and asks for it."
-		case len(f.aliases) > 0:
-			help += " Also -" + strings.Join(f.aliases, ", -") + "."
-		}
-		fmt.Fprintf(w, "%s  %s\t%s\n", heading, usage, help)
-		heading = ""
+		fmt.Fprintf(w, "  %s\t%s\n", f.Usage, f.Meaning)
 	}
 }
