@@ -1,6 +1,6 @@
 //go:build e2e
 
-package e2e
+package manual
 
 import (
 	"os"
@@ -15,12 +15,14 @@ import (
 type step struct{ command, output string }
 
 func TestWalkthroughRunsAsPrinted(t *testing.T) {
+	t.Parallel()
 	page, err := os.ReadFile(rig.Repository("docs/walkthrough.md"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, heading := range []string{"With the command line", "With curl", "With grpcurl"} {
 		t.Run(heading, func(t *testing.T) {
+			t.Parallel()
 			_, section, _ := strings.Cut(string(page), "\n## "+heading+"\n")
 			section, _, _ = strings.Cut(section, "\n## ")
 			steps := stepsOf(section)
