@@ -63,37 +63,25 @@ func TestVerifierNamesWhatIsWrong(t *testing.T) {
 		return lines
 	}
 	torn := append(pick(0, 1, 2, 3, 4, 5), log[6][:40])
-<<<<<<< HEAD
 	planted := func(tail string) []string { return append(pick(0, 1, 2, 3, 4), tail) }
 	unended := strings.Replace(strings.TrimSpace(log[5]), `"e"`, `"x"`, 1)
-=======
 	wide, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+strings.Join(log, ""))))
->>>>>>> 952510a (wip)
 	type files = [][]string
 	for name, c := range map[string]struct {
 		files files
 		kept  []string
 		want  string
 	}{
-<<<<<<< HEAD
-		"whole":                {files{log}, pick(0, 4, 8), ""},
-		"two files":            {files{log[:5], log[4:]}, nil, ""},
-		"overlapping files":    {files{log, log[4:]}, nil, ""},
-		"torn, then rewritten": {files{torn, log[4:]}, nil, ""},
-		"torn, then zeros":     {files{append(slices.Clone(torn), "\x00\x00"), log[4:]}, nil, ""},
-		"resent to syslog":     {files{slices.Concat(log[:7], log[4:])}, nil, ""},
-		"with CRLF":            {files{{strings.ReplaceAll(strings.Join(log, ""), "\n", "\r\n")}}, nil, ""},
-=======
 		"whole":                  {files{log}, pick(0, 4, 8), ""},
 		"two files":              {files{log[:5], log[4:]}, nil, ""},
 		"overlapping files":      {files{log, log[4:]}, nil, ""},
 		"torn, then rewritten":   {files{torn, log[4:]}, nil, ""},
+		"torn, then zeros":       {files{append(slices.Clone(torn), "\x00\x00"), log[4:]}, nil, ""},
 		"resent to syslog":       {files{slices.Concat(log[:7], log[4:])}, nil, ""},
 		"with CRLF":              {files{{strings.ReplaceAll(strings.Join(log, ""), "\n", "\r\n")}}, nil, ""},
 		"with blank lines":       {files{{"\n" + strings.Join(log, " \n") + "\n"}}, nil, ""},
 		"with a byte order mark": {files{{"\ufeff" + strings.Join(log, "")}}, nil, ""},
 		"from PowerShell":        {files{{string(wide)}}, nil, ""},
->>>>>>> 952510a (wip)
 
 		"altered":                  {files{slices.Concat(log[:2], []string{strings.Replace(log[2], `"e"`, `"x"`, 1)}, log[3:])}, nil, "line 3: event 2 was altered"},
 		"altered and hashed anew":  {files{slices.Concat(forged[:4], log[4:])}, nil, "up to 3 are not those that were signed"},
