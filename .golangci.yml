@@ -29,9 +29,12 @@ linters:
     depguard:
       rules:
         client-imports-no-server-code:
-          files: ["**/client/**", "**/internal/replicas/**", "!$test"]
+          files: ["**/client/**", "**/internal/replicas/**", "**/internal/pemfile/**", "**/internal/text/**", "!$test"]
           list-mode: lax
-          allow: [github.com/countersign-io/countersign/internal/replicas]
+          allow:
+            - github.com/countersign-io/countersign/internal/replicas
+            - github.com/countersign-io/countersign/internal/pemfile
+            - github.com/countersign-io/countersign/internal/text
           deny:
             - pkg: github.com/countersign-io/countersign/services
             - pkg: github.com/countersign-io/countersign/internal
