@@ -81,10 +81,12 @@ lint: .tools/golangci-lint .tools/buf .proto-deps
 	.tools/buf breaking proto --against proto/released.binpb
 	.tools/buf format --diff --exit-code proto
 
-generate: $(GENERATORS) .proto-deps ## Write gen/ from proto/.
+generate: $(GENERATORS) .proto-deps ## Write gen/ from proto/, then docs/reference/ from the code.
 	.tools/buf format --write proto
 	.tools/buf generate
 	.tools/buf build proto --exclude-imports --as-file-descriptor-set -o gen/descriptors.binpb
+	go build -o bin/ ./cmd/countersignd
+	go run ./internal/reference
 
 release-api: .tools/buf .proto-deps ## Make the present API the one that later changes must not break.
 	.tools/buf build proto --exclude-source-info -o proto/released.binpb
@@ -92,7 +94,7 @@ release-api: .tools/buf .proto-deps ## Make the present API the one that later c
 check-generated:
 	rm -rf gen/countersign
 	$(MAKE) generate
-	@test -z "$$(git status --porcelain gen)" || { git status --short gen; echo "gen/ is stale: run make generate"; exit 1; }
+	@test -z "$$(git status --porcelain gen docs/reference)" || { git status --short gen docs/reference; echo "These files are stale: run make generate"; exit 1; }
 
 clean:
 	rm -rf bin dist .tools .proto-deps
