@@ -74,6 +74,9 @@ func (s *Service) decide(tx *store.Tx, call *decisionv1.Call, deferRequest bool)
 // record stores a verdict.
 func (s *Service) record(tx *store.Tx, call *decisionv1.Call, result verdict, response *approvalv1.DecideResponse, now time.Time) {
 	s.save(tx, result.changed...)
+	if result.opens && result.request.GetByGuardRail() {
+		overtakeChanges(tx)
+	}
 	if result.outcome == decisionv1.Outcome_OUTCOME_PERMIT {
 		policy.Permits.Put(tx, call.GetDecisionId(), &approvalv1.PermitRecord{
 			Call: call, Request: response.GetRequest(), Message: response.GetMessage(), CreateTime: timestamppb.New(now),

@@ -148,7 +148,11 @@ func (c change) concernsCluster() bool {
 	return scope == nil || scope.GetId() == policy.Cluster
 }
 
-func (c change) byApprover() bool { return c.IsApprover(c.Person(c.UserByID(c.by.GetUserId()))) }
+// byApprover counts a nominee as an approver, or they could gain a second identity once the approvers had looked at them.
+func (c change) byApprover() bool {
+	caller := c.Person(c.UserByID(c.by.GetUserId()))
+	return c.IsApprover(caller) || c.InApprovalGroup(caller, nominees(c.View))
+}
 
 // approversDependOn reports whether the group makes anyone an approver, or has one as a member.
 func (c change) approversDependOn(group *identityv1.GroupRecord) bool {

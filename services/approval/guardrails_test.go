@@ -1,6 +1,7 @@
 package approval_test
 
 import (
+	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -192,4 +193,60 @@ func TestNomineeCannotBeTakenOverOnceTheApproversAreAsked(t *testing.T) {
 		takeover := o.held(o.root, c.takeover)
 		o.must(o.root, &approvalv1.DeleteRequestRequest{Index: takeover}, &approvalv1.DeleteRequestRequest{Index: index}, c.takeover)
 	}
+}
+
+func TestNomineeGainsNoSecondIdentityOnceTheApproversAreAsked(t *testing.T) {
+	t.Parallel()
+	o := newOffice(t, false)
+	for _, c := range []struct{ nomination, gain act }{
+		{swapApprovers([]string{"root"}, nil), addAccount("second", "", "storage")},
+		{setTeams("root", "officers"), resetPassword("alice")},
+		{swapApprovers([]string{"root"}, nil), setDenied("former", false)},
+		{swapApprovers([]string{"root"}, nil), &identityv1.CreateTenantRequest{Tenant: &identityv1.Tenant{Name: "blue"}, RootPassword: resetTo}},
+	} {
+		index := o.held(o.root, c.nomination)
+		o.bob.Approve(index)
+		gain := o.held(o.root, c.gain)
+		o.must(o.root, &approvalv1.DeleteRequestRequest{Index: gain}, &approvalv1.DeleteRequestRequest{Index: index}, c.gain)
+	}
+}
+
+// The guard commits a change only at the revision of the configuration that it was judged on.
+func TestNominationOvertakesChangesThatAreUnderWay(t *testing.T) {
+	t.Parallel()
+	o := newOffice(t, false)
+	overtakes := func(a act) bool {
+		before, err := o.Store.Snapshot(t.Context())
+		o.held(o.root, a)
+		after, failed := o.Store.Snapshot(t.Context())
+		if err != nil || failed != nil {
+			t.Fatal(err, failed)
+		}
+		return after.ConfigRevision() != before.ConfigRevision()
+	}
+	if !overtakes(swapApprovers([]string{"alice"}, nil)) {
+		t.Error("a reset of alice's password that was judged before her nomination could commit after it")
+	}
+	if overtakes(addClient("second")) {
+		t.Error("a request that nominates nobody makes every change start over")
+	}
+}
+
+func TestChangeToATenantsDirectoryIsJudgedAsThatTenants(t *testing.T) {
+	t.Parallel()
+	o := newOffice(t, false)
+	for _, name := range []string{"blue", "green"} {
+		o.must(o.root, &identityv1.CreateTenantRequest{Tenant: &identityv1.Tenant{Name: name, UseOwnIdentitySource: true}, RootPassword: resetTo})
+	}
+	change := func(tenant string) act {
+		return &identityv1.UpdateIdentitySourceRequest{IdentitySource: &identityv1.IdentitySource{Tenant: tenant, UserBaseDn: "dc=test"}}
+	}
+	o.together(o.root, o.bob, addRule(&approvalv1.Rule{Operation: "security identity-source modify", Query: "-vserver blue"}))
+
+	if held := o.bob.Approve(o.held(o.root, change("blue"))); !strings.Contains(held.GetRule(), "-vserver blue") {
+		t.Errorf("the change is held by %q, and not by the rule that names its tenant", held.GetRule())
+	}
+	o.must(o.root, change("green"))
+	o.held(o.bob, change("green"))
+	o.held(o.root, change(""))
 }

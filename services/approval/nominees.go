@@ -4,10 +4,13 @@ import (
 	"iter"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/policy"
+	"github.com/countersign-io/countersign/internal/store"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
@@ -38,6 +41,14 @@ func nominees(v policy.View) *approvalv1.ApprovalGroupRecord {
 		}
 	}
 	return named
+}
+
+// overtakeChanges makes a transaction that nominates someone a change of the configuration.
+// A change that was judged before the nomination is then judged again, and cannot commit after it.
+func overtakeChanges(tx *store.Tx) {
+	if v := policy.Of(tx); !proto.Equal(nominees(v), nominees(policy.After(tx))) {
+		policy.ApprovalSettings.Put(tx, policy.Only, v.Approval())
+	}
 }
 
 // underWay yields, by operation, the calls that a guard rail holds and that may

@@ -70,10 +70,10 @@ func mayVote(h hold, r *approvalv1.RequestRecord, b ballot, states ...approvalv1
 	return nil
 }
 
-// mayHaveAsked reports whether a cluster user may be r's requester under a tenant's
-// record. A record that is gone no longer says whose it was, and doubt protects.
+// mayHaveAsked reports whether a cluster user may be r's requester under another record: a tenant's,
+// or one from before a sync missed their entry. A record that is gone no longer says whose it was, and doubt protects.
 func mayHaveAsked(v policy.View, r *approvalv1.RequestRecord, u *identityv1.UserRecord) bool {
-	if !u.GetFederated() || r.GetRequester().GetTenantId() == policy.Cluster {
+	if !u.GetFederated() {
 		return false
 	}
 	requester := v.UserByID(r.GetRequester().GetUserId())

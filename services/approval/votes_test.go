@@ -8,7 +8,9 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	"github.com/countersign-io/countersign/internal/harness"
+	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/store"
 )
 
 func TestNobodyVotesOnTheirOwnRequest(t *testing.T) {
@@ -105,4 +107,21 @@ func TestUsersSeeWhatTheyAskedForOrMayVoteOnOrUse(t *testing.T) {
 	waiting, err := c.carol.requests().ListPendingRequests(t.Context(), &approvalv1.ListPendingRequestsRequest{})
 	c.ok(err)
 	c.equal(waiting.GetRequests(), []*approvalv1.Request{c.carol.get(alices)})
+}
+
+func TestFederatedApproverCannotApproveWhatTheirEarlierRecordAskedFor(t *testing.T) {
+	t.Parallel()
+	o := newOffice(t, false)
+	o.StoreImportedGroup("ops", "root_access")
+	ann, firstID := o.StoreFederatedUser("ann", "ops")
+	o.together(o.root, o.bob, swapApprovers([]string{"federated-group/ops"}, nil))
+	index := ann.Check("volume delete", "volume", "prod-db").GetRequest().GetIndex()
+
+	// A sync misses her entry, and the next finds it again.
+	if err := o.Store.Update(t.Context(), func(tx *store.Tx) error { policy.Users.Delete(tx, firstID); return nil }); err != nil {
+		t.Fatal(err)
+	}
+	ann, _ = o.StoreFederatedUser("ann", "ops")
+	harness.WantReason(t, o.do(ann, &approvalv1.ApproveRequestRequest{Index: index}), reason.OwnRequest)
+	o.bob.Approve(index)
 }
