@@ -97,7 +97,7 @@ func (s *Service) commitSource(ctx context.Context, id string, change func(*stor
 func sourceUser(call *guard.Call, ref string) (*identityv1.TenantRecord, error) {
 	t := call.View.Tenant(cmp.Or(ref, call.TenantID()))
 	if t == nil || call.TenantID() != policy.Cluster && t.GetId() != call.TenantID() {
-		return nil, reason.NotFound.Errorf("there is no tenant %s; leave -tenant out for your own", text.Excerpt(ref))
+		return nil, reason.NotFound.Errorf("there is no tenant %s; leave -vserver out for your own", text.Excerpt(ref))
 	}
 	return t, nil
 }

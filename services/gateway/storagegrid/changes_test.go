@@ -70,7 +70,7 @@ func TestHeldPutNamesOnlyItsChangeAndPassesOnceApproved(t *testing.T) {
 	}{
 		{"grid/groups/group/carol-group", `"displayName": "Carol's"`, []string{"display-name", "name"}},
 		{"grid/users/user/carol", `"disable": true`, []string{"deny-access", "username"}},
-		{"grid/identity-source", `"baseUserDn": "ou=others"`, []string{"user-base-dn"}},
+		{"grid/identity-source", `"baseUserDn": "ou=others"`, []string{"user-base-dn", "vserver"}},
 	} {
 		shown := alice.send("GET "+c.path, "").Data
 		body := string(shown[:len(shown)-1]) + ", " + c.change + "}"

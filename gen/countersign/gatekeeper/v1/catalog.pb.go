@@ -553,9 +553,9 @@ const file_countersign_gatekeeper_v1_catalog_proto_rawDesc = "" +
 	"operations\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1d\n" +
 	"\n" +
-	"total_size\x18\x03 \x01(\x05R\ttotalSize\"D\n" +
-	"\x14ImportCatalogRequest\x12,\n" +
-	"\x04yaml\x18\x01 \x01(\tB\x18\xbaH\t\xc8\x01\x01r\x04(\x80\x80 \xaa\x9f\x19\b\x12\x04file@\x01R\x04yaml\"k\n" +
+	"total_size\x18\x03 \x01(\x05R\ttotalSize\"R\n" +
+	"\x14ImportCatalogRequest\x12:\n" +
+	"\x04yaml\x18\x01 \x01(\tB&\xbaH\x17\xc8\x01\x01r\x12(\x80\x80 \xba\x01\vPRIVATE KEY\xaa\x9f\x19\b\x12\x04file@\x01R\x04yaml\"k\n" +
 	"\x15ImportCatalogResponse\x12\x18\n" +
 	"\acatalog\x18\x01 \x01(\tR\acatalog\x12\x1e\n" +
 	"\n" +

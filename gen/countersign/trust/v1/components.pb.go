@@ -530,7 +530,7 @@ var File_countersign_trust_v1_components_proto protoreflect.FileDescriptor
 
 const file_countersign_trust_v1_components_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/trust/v1/components.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\"\x8b\x06\n" +
+	"%countersign/trust/v1/components.proto\x12\x14countersign.trust.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\"\x99\x06\n" +
 	"\tComponent\x123\n" +
 	"\x06tenant\x18\x01 \x01(\tB\x1b\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x0f\x12\avserver \x05(\x018\x01R\x06tenant\x121\n" +
 	"\x04name\x18\x02 \x01(\tB\x1d\xbaH\a\xc8\x01\x01r\x02\x18@\xaa\x9f\x19\x0f\x12\tcomponent(\x018\x01R\x04name\x12.\n" +
@@ -546,8 +546,8 @@ const file_countersign_trust_v1_components_proto_rawDesc = "" +
 	"score_type\x18\t \x01(\x0e2\x1f.countersign.trust.v1.ScoreTypeB\b\xbaH\x05\x82\x01\x02\x10\x01R\tscoreType\x12:\n" +
 	"\x11secret_access_key\x18\n" +
 	" \x01(\tB\x0e\xbaH\x05r\x03\x18\x80 \xaa\x9f\x19\x02\b\x01R\x0fsecretAccessKey\x12E\n" +
-	"\x15provider_http_headers\x18\v \x03(\tB\x11\xbaH\x0e\x92\x01\v\x10 \"\ar\x05\x10\x01\x18\x80 R\x13providerHttpHeaders\x12B\n" +
-	"\vprovider_ca\x18\f \x01(\tB!\xbaH\x06r\x04\x18\x80\x80\x04\xaa\x9f\x19\x14\x12\x10provider-ca-file@\x01R\n" +
+	"\x15provider_http_headers\x18\v \x03(\tB\x11\xbaH\x0e\x92\x01\v\x10 \"\ar\x05\x10\x01\x18\x80 R\x13providerHttpHeaders\x12P\n" +
+	"\vprovider_ca\x18\f \x01(\tB/\xbaH\x14r\x12\x18\x80\x80\x04\xba\x01\vPRIVATE KEY\xaa\x9f\x19\x14\x12\x10provider-ca-file@\x01R\n" +
 	"providerCa\x12+\n" +
 	"\x0esystem_defined\x18\r \x01(\bB\x04\xe2A\x01\x03R\rsystemDefined\x12 \n" +
 	"\bwarnings\x18\x0e \x03(\tB\x04\xe2A\x01\x03R\bwarningsB\t\n" +
