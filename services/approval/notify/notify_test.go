@@ -85,6 +85,18 @@ func TestABadAddressOrWebhookHoldsUpNoOtherAndNoSecretShows(t *testing.T) {
 	}
 }
 
+func TestMailThatTheServerAcceptedIsDeliveredThoughItThenHangsUp(t *testing.T) {
+	s := newScene(t)
+	s.oneMailEach.Store(true)
+	s.protect("team@example.com")
+	s.deleteVolume("vol1")
+	next(t, s.mails)
+	await(t, "the outcome", func() bool { return s.mail().GetLastError() != "" || s.mail().GetLastDeliveryTime() != nil })
+	if got := s.mail(); got.GetPendingCount() > 0 {
+		t.Errorf("the mail will be sent again, after %q", got.GetLastError())
+	}
+}
+
 func TestWebhookOnLoopbackNeedsTheOperatorsLeave(t *testing.T) {
 	s := newScene(t)
 	s.addWebhook("chat", secretPath)

@@ -35,6 +35,8 @@ type peers struct {
 	verifier atomic.Pointer[standardwebhooks.Webhook]
 	// mailDown makes the SMTP server turn every client away.
 	mailDown atomic.Bool
+	// oneMailEach makes it hang up as soon as it has accepted a mail.
+	oneMailEach atomic.Bool
 }
 
 type letter struct{ to, subject, body string }
@@ -62,11 +64,11 @@ func startPeers(t *testing.T) *peers {
 func (p *peers) serveMail(t *testing.T, mode string) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) {
+	server := smtp.NewServer(smtp.BackendFunc(func(conn *smtp.Conn) (smtp.Session, error) {
 		if p.mailDown.Load() {
 			return nil, &smtp.SMTPError{Code: 421, Message: "down for repairs"}
 		}
-		return &session{peers: p}, nil
+		return &session{peers: p, conn: conn}, nil
 	}))
 	server.ErrorLog, server.AllowInsecureAuth = log.New(io.Discard, "", 0), mode == "none"
 	switch config := (&tls.Config{Certificates: p.web.TLS.Certificates}); mode {
@@ -82,13 +84,19 @@ func (p *peers) serveMail(t *testing.T, mode string) string {
 
 type session struct {
 	*peers
+	conn     *smtp.Conn
 	signedIn bool
 	to       string
 }
 
 func (*session) AuthMechanisms() []string { return []string{sasl.Plain} }
-func (*session) Reset()                   {}
 func (*session) Logout() error            { return nil }
+
+func (s *session) Reset() {
+	if s.to != "" && s.oneMailEach.Load() {
+		_ = s.conn.Conn().Close()
+	}
+}
 
 func (s *session) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, username, password string) error {

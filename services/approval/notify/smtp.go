@@ -35,10 +35,13 @@ func (s *Service) sendMail(ctx context.Context, settings *approvalv1.MailRecord,
 		if err == nil {
 			err = client.Send(message)
 		}
-		if err != nil && refused == nil {
+		if message.IsDelivered() {
+			return true // Send also fails if the server hangs up once it has accepted the mail.
+		}
+		if refused == nil {
 			refused = refusedError{err}
 		}
-		return err == nil
+		return false
 	})
 	return refused
 }
