@@ -33,6 +33,8 @@ type reply struct {
 	code    int
 	// hangUp drops the connection after the entries.
 	hangUp bool
+	// nesting is the depth of a needless element at the end of each entry.
+	nesting int
 }
 
 func (f *fake) directory(t *testing.T, kind ldap.Type) *ldap.Directory {
@@ -70,7 +72,11 @@ func (f *fake) serve(conn net.Conn) {
 		case goldap.ApplicationSearchRequest:
 			r := f.answer(searchOf(message))
 			for _, e := range r.entries {
-				send(encode(e))
+				parts := []*ber.Packet{encode(e)}
+				for range r.nesting {
+					parts = []*ber.Packet{parts[0], sequence(parts[1:]...)}
+				}
+				send(parts...)
 			}
 			if r.hangUp {
 				return

@@ -125,6 +125,17 @@ func TestReadBeyondALimitReturnsNothing(t *testing.T) {
 	}
 }
 
+func TestAnswerThatIsNestedFarDeeperThanLDAPIsRefused(t *testing.T) {
+	for nesting, wantFound := range map[int]bool{5: true, 100: false} {
+		d := (&fake{answer: func(search) reply {
+			return reply{entries: []*goldap.Entry{adEntry(1, "admins", nil)}, nesting: nesting}
+		}}).directory(t, ldap.ActiveDirectory)
+		if _, err := d.FindGroup(t.Context(), "admins"); (err == nil) != wantFound {
+			t.Errorf("with a depth of %d: %v", nesting, err)
+		}
+	}
+}
+
 func TestDroppedConnectionDoesNotSpoilTheNextCall(t *testing.T) {
 	drop := true
 	d := (&fake{answer: func(search) reply {

@@ -3,7 +3,17 @@ package ldap
 import (
 	"fmt"
 	"net"
+
+	ber "github.com/go-asn1-ber/asn1-ber"
 )
+
+// maxNesting is more than twice the depth of any answer in RFC 4511.
+const maxNesting = 16
+
+// The decoder copies a message once for each level, so at its own limit of 1,000 a megabyte takes a gigabyte.
+//
+//nolint:gochecknoinits // The library has the limit only as a variable, and a later write would race with its readers.
+func init() { ber.MaxNestingDepth = maxNesting }
 
 // Limits bound what a server can make its client hold. Zero is no limit.
 type Limits struct {
