@@ -9,6 +9,7 @@ import (
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
 	trustv1 "github.com/countersign-io/countersign/gen/countersign/trust/v1"
+	"github.com/countersign-io/countersign/internal/harness"
 	"github.com/countersign-io/countersign/internal/policy"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/services/trust"
@@ -70,4 +71,18 @@ func TestForecastJudgesRecordedScoresByThePresentBoundaries(t *testing.T) {
 	want("alice 1/0/2 locked out: false", "bob 0/0/0 locked out: true", "carol 0/0/0 locked out: true")
 	s.bounds(0, 49)
 	want("alice 3/0/0 locked out: false", "bob 0/0/0 locked out: false", "carol 0/0/0 locked out: false")
+}
+
+func TestForecastListsAFederatedUserOnce(t *testing.T) {
+	t.Parallel()
+	s := harness.Start(t)
+	s.StoreFederatedUser("ann")
+	list, err := trustv1.NewExecutedCommandServiceClient(s.Root()).ListForecasts(t.Context(), &trustv1.ListForecastsRequest{})
+	var got []string
+	for _, f := range list.GetForecasts() {
+		got = append(got, f.GetUsername())
+	}
+	if want := []string{"federated-user/ann", "root"}; !slices.Equal(got, want) {
+		t.Errorf("got %q and the error %v, want %q", got, err, want)
+	}
 }

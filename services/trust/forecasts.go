@@ -2,6 +2,7 @@ package trust
 
 import (
 	"context"
+	"iter"
 	"math"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
@@ -25,13 +26,29 @@ func (s *Service) ListForecasts(ctx context.Context, r *trustv1.ListForecastsReq
 		}
 		recorded[item.Value.GetUserId()] = append(recorded[item.Value.GetUserId()], item.Value.GetCommand())
 	}
-	p, err := page.Of(r, page.Where(policy.Users.Scan(v.Snapshot, scope), v.Covered), func(u *identityv1.UserRecord) *trustv1.Forecast {
+	p, err := page.Of(r, page.Where(usersInScopes(call), v.Covered), func(u *identityv1.UserRecord) *trustv1.Forecast {
 		return forecast(v, u, recorded[u.GetId()])
 	})
 	if err != nil {
 		return nil, err
 	}
 	return &trustv1.ListForecastsResponse{Forecasts: p.Items, NextPageToken: p.Next, TotalSize: p.Total}, nil
+}
+
+// usersInScopes yields the users of each scope that the caller sees, by account ID and then by name.
+func usersInScopes(call *guard.Call) iter.Seq2[string, *identityv1.UserRecord] {
+	return func(yield func(string, *identityv1.UserRecord) bool) {
+		for id, scope := range policy.Tenants.All(call.View.Snapshot, "") {
+			if !sees(call, scope) {
+				continue
+			}
+			for position, u := range call.View.UsersOf(id) {
+				if !yield(position, u) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func forecast(v policy.View, u *identityv1.UserRecord, commands []*trustv1.ExecutedCommand) *trustv1.Forecast {
