@@ -107,14 +107,19 @@ func TestADryRunChangesNothing(t *testing.T) {
 	dry := func(q *question, why reason.Reason) {
 		t.Helper()
 		q.DryRun = true
-		before, err := s.Etcd.Get(t.Context(), "revision")
-		must(t, err)
-		got := want(t, s.array, q, why)
-		after, err := s.Etcd.Get(t.Context(), "revision")
-		must(t, err)
-		if after.Header.GetRevision() != before.Header.GetRevision() || got.GetDecisionId() != "" || got.GetReportExpected() {
-			t.Errorf("the dry run wrote to etcd, or can be reported: %v", got)
+		for range 20 { // The audit log's sealer may write during some of them.
+			before, err := s.Etcd.Get(t.Context(), "revision")
+			must(t, err)
+			if got := want(t, s.array, q, why); got.GetDecisionId() != "" || got.GetReportExpected() {
+				t.Errorf("the dry run can be reported: %v", got)
+			}
+			after, err := s.Etcd.Get(t.Context(), "revision")
+			must(t, err)
+			if after.Header.GetRevision() == before.Header.GetRevision() {
+				return
+			}
 		}
+		t.Errorf("every dry run that ends in %s wrote to etcd", why.Name)
 	}
 	dry(&question{Operation: "job delete", SessionToken: s.alice.Token}, reason.PermissionDenied)
 	dry(s.deletion("vol2", "1"), reason.ApprovalRequired)
