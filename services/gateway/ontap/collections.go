@@ -16,6 +16,9 @@ func (r resource) each(plan planner) handler {
 		if len(c.options.filters) == 0 {
 			return nil, reason.InvalidArgument.Errorf("choose the records with a filter; %s=* is all of them", r.key)
 		}
+		if c.options.after != "" {
+			return nil, reason.Invalid(afterOption, "it only pages a listing; choose the records with a filter")
+		}
 		ch, err := plan(ctx, c)
 		if err != nil {
 			return nil, err

@@ -35,6 +35,7 @@ func TestBadInputHasONTAPsCodeAndChangesNothing(t *testing.T) {
 		{"PATCH", requests + "/1", `{"state": "executed"}`, 400, "2"},
 		{"DELETE", rules, ``, 400, "2"},
 		{"DELETE", rules + "?operation=", ``, 400, "2"},
+		{"DELETE", rules + "?operation=volume*&after=W10", ``, 400, "2"},
 		{"DELETE", rules + "?operation=volume*&querry=x&ignore_unknown_fields=true", ``, 400, "2"},
 		{"DELETE", rules + "?operation=volume*&query=%zz", ``, 400, "2"},
 		{"DELETE", rules + "?operation=volume*", `{"records": []}`, 400, "2"},
