@@ -931,7 +931,7 @@ var File_countersign_identity_v1_saml_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_saml_proto_rawDesc = "" +
 	"\n" +
-	"\"countersign/identity/v1/saml.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf9\b\n" +
+	"\"countersign/identity/v1/saml.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x87\t\n" +
 	"\fSamlSettings\x12E\n" +
 	"\x06status\x18\x01 \x01(\x0e2#.countersign.identity.v1.SamlStatusB\b\xbaH\x05\x82\x01\x02\x10\x01R\x06status\x12?\n" +
 	"\x04type\x18\x02 \x01(\x0e2!.countersign.identity.v1.SamlTypeB\b\xbaH\x05\x82\x01\x02\x10\x01R\x04type\x125\n" +
@@ -939,8 +939,8 @@ const file_countersign_identity_v1_saml_proto_rawDesc = "" +
 	"identifier\x18\x03 \x01(\tB\x15\xbaH\x12r\x102\x0e^[!-~]{0,512}$R\n" +
 	"identifier\x12f\n" +
 	"\x17federation_service_name\x18\x04 \x01(\tB.\xbaH+r)2'^([A-Za-z0-9.-]{1,253}(:[0-9]{1,5})?)?$R\x15federationServiceName\x12F\n" +
-	"\rmetadata_urls\x18\x05 \x03(\tB!\xbaH\f\x92\x01\t\x10 \"\x05r\x03\x18\x80\x10\xaa\x9f\x19\x0e\x12\fmetadata-urlR\fmetadataUrls\x12:\n" +
-	"\bmetadata\x18\x06 \x01(\tB\x1e\xbaH\x06r\x04(\x80\x80\x10\xaa\x9f\x19\x11\x12\rmetadata-file@\x01R\bmetadata\x12<\n" +
+	"\rmetadata_urls\x18\x05 \x03(\tB!\xbaH\f\x92\x01\t\x10 \"\x05r\x03\x18\x80\x10\xaa\x9f\x19\x0e\x12\fmetadata-urlR\fmetadataUrls\x12H\n" +
+	"\bmetadata\x18\x06 \x01(\tB,\xbaH\x14r\x12(\x80\x80\x10\xba\x01\vPRIVATE KEY\xaa\x9f\x19\x11\x12\rmetadata-file@\x01R\bmetadata\x12<\n" +
 	"\x03tls\x18\a \x01(\x0e2 .countersign.identity.v1.SamlTlsB\b\xbaH\x05\x82\x01\x02\x10\x01R\x03tls\x126\n" +
 	"\x02ca\x18\b \x01(\tB&\xbaH\x14r\x12(\x80\x80\x01\xba\x01\vPRIVATE KEY\xaa\x9f\x19\v\x12\aca-file@\x01R\x02ca\x12Q\n" +
 	"\vcertificate\x18\t \x01(\tB/\xbaH\x14r\x12(\x80\x80\x01\xba\x01\vPRIVATE KEY\xaa\x9f\x19\x14\x12\x10certificate-file@\x01R\vcertificate\x12-\n" +

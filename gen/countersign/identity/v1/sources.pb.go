@@ -705,10 +705,10 @@ var File_countersign_identity_v1_sources_proto protoreflect.FileDescriptor
 
 const file_countersign_identity_v1_sources_proto_rawDesc = "" +
 	"\n" +
-	"%countersign/identity/v1/sources.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe1\n" +
+	"%countersign/identity/v1/sources.proto\x12\x17countersign.identity.v1\x1a\x1bbuf/validate/validate.proto\x1a$countersign/options/v1/options.proto\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe9\n" +
 	"\n" +
-	"\x0eIdentitySource\x123\n" +
-	"\x06tenant\x18\x01 \x01(\tB\x1b\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x0f\x1a\avserver \x05(\x018\x01R\x06tenant\x12 \n" +
+	"\x0eIdentitySource\x12;\n" +
+	"\x06tenant\x18\x01 \x01(\tB#\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x17\x12\avserver\x1a\x06tenant \x05(\x018\x01R\x06tenant\x12 \n" +
 	"\aenabled\x18\x02 \x01(\bB\x06\xaa\x9f\x19\x028\x01R\aenabled\x12G\n" +
 	"\x04type\x18\x03 \x01(\x0e2#.countersign.identity.v1.SourceTypeB\x0e\xbaH\x05\x82\x01\x02\x10\x01\xaa\x9f\x19\x028\x01R\x04type\x12-\n" +
 	"\bhostname\x18\x04 \x01(\tB\x11\xbaH\b\xd8\x01\x01r\x03\xa8\x01\x01\xaa\x9f\x19\x028\x01R\bhostname\x12\x1f\n" +
@@ -738,9 +738,9 @@ const file_countersign_identity_v1_sources_proto_rawDesc = "" +
 	"\x11last_success_time\x18\x16 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\x0flastSuccessTime\x12#\n" +
 	"\n" +
 	"last_error\x18\x17 \x01(\tB\x04\xe2A\x01\x03R\tlastError\x12H\n" +
-	"\x0flast_error_time\x18\x18 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\rlastErrorTime\"M\n" +
-	"\x18GetIdentitySourceRequest\x121\n" +
-	"\x06tenant\x18\x01 \x01(\tB\x19\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x06tenant\"\x98\x02\n" +
+	"\x0flast_error_time\x18\x18 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\rlastErrorTime\"U\n" +
+	"\x18GetIdentitySourceRequest\x129\n" +
+	"\x06tenant\x18\x01 \x01(\tB!\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x15\x12\avserver\x1a\x06tenant \x05(\x01R\x06tenant\"\x98\x02\n" +
 	"\x1bUpdateIdentitySourceRequest\x12X\n" +
 	"\x0fidentity_source\x18\x01 \x01(\v2'.countersign.identity.v1.IdentitySourceB\x06\xbaH\x03\xc8\x01\x01R\x0eidentitySource\x12;\n" +
 	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
@@ -752,9 +752,9 @@ const file_countersign_identity_v1_sources_proto_rawDesc = "" +
 	"\vupdate_mask\x18\x02 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
 	"updateMask\x12-\n" +
 	"\rtest_username\x18\x03 \x01(\tB\b\xbaH\x05r\x03\x18\x80\x02R\ftestUsername\x123\n" +
-	"\rtest_password\x18\x04 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\ftestPassword\"N\n" +
-	"\x19SyncIdentitySourceRequest\x121\n" +
-	"\x06tenant\x18\x01 \x01(\tB\x19\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\r\x1a\avserver \x05(\x01R\x06tenant*\x93\x01\n" +
+	"\rtest_password\x18\x04 \x01(\tB\x0e\xbaH\x05r\x03\x18\x80\b\xaa\x9f\x19\x02\b\x01R\ftestPassword\"V\n" +
+	"\x19SyncIdentitySourceRequest\x129\n" +
+	"\x06tenant\x18\x01 \x01(\tB!\xbaH\x05r\x03\x18\x80\x02\xaa\x9f\x19\x15\x12\avserver\x1a\x06tenant \x05(\x01R\x06tenant*\x93\x01\n" +
 	"\n" +
 	"SourceType\x12\x1b\n" +
 	"\x17SOURCE_TYPE_UNSPECIFIED\x10\x00\x12 \n" +
