@@ -25,12 +25,14 @@ func (l *lab) runSoak(ctx context.Context) error {
 		}
 		return s.permitted(random)
 	})}
-	for i := range time.Duration(samples) {
+	began := time.Now()
+	for range samples {
 		r, err := mixed.measure(ctx, l.soak/samples)
 		if err != nil {
 			return err
 		}
-		fmt.Printf("%6s: %.0f calls/s; %.0f MB resident, %.0f MB of it mapped files\n", (i+1)*l.soak/samples, r.perSecond, r.megabytes, s.servers[0].megabytes("RssFile"))
+		fmt.Printf("%6s: %.0f calls/s; %.0f MB resident, %.0f MB of it mapped files\n", time.Since(began).Round(time.Second),
+			r.perSecond, r.megabytes, s.servers[0].megabytes("RssFile"))
 	}
 	return nil
 }

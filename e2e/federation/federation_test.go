@@ -12,7 +12,7 @@ import (
 func TestFederation(t *testing.T) {
 	rules := map[string]func(*testing.T, peer){
 		"EachTLSModeWorksAndEachFailureNamesItsStage":     eachTLSModeWorksAndEachFailureNamesItsStage,
-		"ReadPagesAndFollowsNestingCyclesAndOddDNs":       readPagesAndFollowsNestingCyclesAndOddDNs,
+		"ReadPagesAndFollowsNestingCyclesAndOddDNs":       readsPagesAndFollowsNestingCyclesAndOddNames,
 		"LeavingANestedGroupTakesRightsAndVotes":          leavingANestedGroupTakesRightsAndVotes,
 		"OutageRemovesNobodyAndSparesLocalUsers":          outageRemovesNobodyAndSparesLocalUsers,
 		"CutShortOrEmptyReadRemovesNobody":                cutShortOrEmptyReadRemovesNobody,

@@ -91,7 +91,7 @@ func eachTLSModeWorksAndEachFailureNamesItsStage(t *testing.T, p peer) {
 }
 
 // The base is the domain's root, for which Samba also sends referrals.
-func readPagesAndFollowsNestingCyclesAndOddDNs(t *testing.T, p peer) {
+func readsPagesAndFollowsNestingCyclesAndOddNames(t *testing.T, p peer) {
 	admin, d := p.administer(t), p.client(t, func(*ldap.Config) {})
 	person := admin.addPerson("looped")
 	inner := admin.addGroup("inner", person)

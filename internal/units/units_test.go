@@ -34,7 +34,7 @@ func refuses[T any](t *testing.T, parse func(string) (T, error), message string,
 
 func TestDurationsAreExactOrRefused(t *testing.T) {
 	accepts(t, units.ParseDuration, map[string]time.Duration{
-		"1h30m": 90 * time.Minute, "90m": 90 * time.Minute, " 1h 30m ": 90 * time.Minute, "PT1H30M": 90 * time.Minute,
+		"1h30m": 90 * time.Minute, "90m": 90 * time.Minute, " 1h 30m ": 90 * time.Minute, "PT1H30M": 90 * time.Minute, //nolint:gocritic // The spaces are the input.
 		"14d": 14 * day, "P2W": 14 * day, "1H": time.Hour, "3600s": time.Hour, "0.5s": time.Second / 2,
 		"p1dt2h": 26 * time.Hour, "0": 0, "010s": 10 * time.Second, "01.50s": 1500 * time.Millisecond, "5µs": 5000,
 	})
@@ -77,12 +77,12 @@ func TestSizesAreExactOrRefused(t *testing.T) {
 }
 
 func TestBooleansTakeAnyCaseAndPrefix(t *testing.T) {
-	accepts(t, units.ParseBool, map[string]bool{"true": true, "T": true, " False": false, "fa": false})
+	accepts(t, units.ParseBool, map[string]bool{"true": true, "T": true, " False": false, "fa": false}) //nolint:gocritic // The spaces are the input.
 	refuses(t, units.ParseBool, "true or false", "", "yes", "1", "truest")
 }
 
 func TestPercentagesRunFromZeroToHundred(t *testing.T) {
-	accepts(t, units.ParsePercent, map[string]int32{"0": 0, "75%": 75, " 100 % ": 100})
+	accepts(t, units.ParsePercent, map[string]int32{"0": 0, "75%": 75, " 100 % ": 100}) //nolint:gocritic // The spaces are the input.
 	refuses(t, units.ParsePercent, "0 to 100", "", "%", "101", "-1", "7.5", "5%%")
 }
 

@@ -26,14 +26,15 @@ func (d *Directory) BindByFormat(ctx context.Context, known User, password strin
 	name = strings.ReplaceAll(d.config.BindFormat, Placeholder, name)
 	return d.as(ctx, name, password, func(s session) error {
 		e, err := s.boundEntry(name, isDN, known)
-		if errors.Is(err, ErrNoEntry) && isDN && dnKey(name) == dnKey(known.DN) {
+		switch {
+		case errors.Is(err, ErrNoEntry) && isDN && dnKey(name) == dnKey(known.DN):
 			return nil // The server lets users read nothing, and the DN is the one last synced.
-		} else if err != nil && !errors.Is(err, ErrNoEntry) {
-			return err
-		} else if err == nil {
+		case err == nil:
 			if bound, _ := d.schema.user(e); bound.ID == known.ID {
 				return nil
 			}
+		case !errors.Is(err, ErrNoEntry):
+			return err
 		}
 		return fmt.Errorf("%w: the bind format names another entry, or one that its user cannot read", ErrWrongBind)
 	})

@@ -81,7 +81,9 @@ func TestBadAnswerFailsWithACauseThatHoldsNoSecret(t *testing.T) {
 		{"not JSON", giving("")},
 		{"larger than 1 MiB", giving("1" + strings.Repeat(" ", 1<<20))},
 		{"no field", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, `{"risk": 3}`) }},
-		{"status 500", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, `{"risk": {"value": 1}}`, 500) }},
+		{"status 500", func(w http.ResponseWriter, _ *http.Request) {
+			http.Error(w, `{"risk": {"value": 1}}`, http.StatusInternalServerError)
+		}},
 		{"redirects", func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, "/moved", http.StatusFound) }},
 		{"not HTTP", func(w http.ResponseWriter, r *http.Request) {
 			if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
