@@ -30,11 +30,12 @@ version_from_git() {
 
 # licences PACKAGE prints the licences of the modules that are linked into PACKAGE.
 licences() {
-  local module dir file
+  local module dir files file
   go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}} {{.Dir}}{{end}}{{end}}' "$1" | sort -u |
     while read -r module dir; do
-      for file in "$dir"/{LICEN[CS]E,COPYING,NOTICE}*; do
-        [[ -f $file ]] || continue
+      mapfile -t files < <(find "$dir" -maxdepth 1 -type f | grep -iE '/(licen[cs]e|copying|notice)[^/]*$' | sort)
+      ((${#files[@]} > 0)) || fail "$module has no licence file"
+      for file in "${files[@]}"; do
         printf '======== %s: %s\n\n%s\n\n' "$module" "${file##*/}" "$(<"$file")"
       done
     done
