@@ -101,7 +101,7 @@ func (s *Service) SendTestMail(ctx context.Context, r *approvalv1.SendTestMailRe
 		return nil, err
 	}
 	err = s.sendMail(ctx, settings, &approvalv1.NotificationRecord{
-		Id: rand.Text(), CreateTime: timestamppb.New(s.Now()), Recipients: []string{r.GetTo()},
+		Id: rand.Text(), CreateTime: timestamppb.New(s.Now()), Recipients: []string{cmp.Or(r.GetTo(), settings.GetFrom())},
 		Subject: "Test", Body: "Countersign can send mail to this address.\n",
 	})
 	if err != nil {

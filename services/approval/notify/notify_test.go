@@ -189,3 +189,15 @@ func TestWebhookURLNeitherLeaksNorMisleads(t *testing.T) {
 		harness.WantReason(t, err, reason.InvalidArgument)
 	}
 }
+
+func TestTestMailGoesToTheSenderUnlessAnAddressIsGiven(t *testing.T) {
+	s := newScene(t)
+	must(t, s.modify(&approvalv1.MailSettings{MailFrom: "sender@example.com"}))
+	for given, want := range map[string]string{"": "sender@example.com", "alice@example.com": "alice@example.com"} {
+		_, err := s.api().SendTestMail(t.Context(), &approvalv1.SendTestMailRequest{To: given})
+		must(t, err)
+		if got := next(t, s.mails).to; got != want {
+			t.Errorf("a test for %q went to %q, want %q", given, got, want)
+		}
+	}
+}

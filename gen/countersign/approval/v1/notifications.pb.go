@@ -306,7 +306,7 @@ func (x *UpdateMailSettingsRequest) GetUpdateMask() *fieldmaskpb.FieldMask {
 // Asks for a test mail.
 type SendTestMailRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The address to send it to.
+	// The address to send it to; the sender's own if unset.
 	To            string `protobuf:"bytes,1,opt,name=to,proto3" json:"to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -765,7 +765,7 @@ const file_countersign_approval_v1_notifications_proto_rawDesc = "" +
 	"updateMask\"4\n" +
 	"\x13SendTestMailRequest\x12\x1d\n" +
 	"\x02to\x18\x01 \x01(\tB\r\xbaH\n" +
-	"\xc8\x01\x01r\x05\x18\x80\x02`\x01R\x02to\"\xbf\x05\n" +
+	"\xd8\x01\x01r\x05\x18\x80\x02`\x01R\x02to\"\xbf\x05\n" +
 	"\aWebhook\x12G\n" +
 	"\x04name\x18\x01 \x01(\tB3\xbaH(\xc8\x01\x01r#2!^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$\xaa\x9f\x19\x04(\x018\x01R\x04name\x12\xd4\x01\n" +
 	"\x03url\x18\x02 \x01(\tB\xc1\x01\xbaH\xb7\x01\xba\x01\xab\x01\n" +
