@@ -4,7 +4,10 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
+	"time"
 
+	"buf.build/gen/go/bufbuild/protovalidate/protocolbuffers/go/buf/validate"
 	"buf.build/go/protovalidate"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -15,6 +18,7 @@ import (
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/text"
+	"github.com/countersign-io/countersign/internal/units"
 )
 
 // validate prepares a request and holds it to the limits on its fields.
@@ -27,9 +31,28 @@ func (g *Guard) validate(request proto.Message) error {
 		// The library's messages name the limit and never quote the value.
 		violation := invalid.Violations[0].Proto
 		field := []rune(text.Escape(protovalidate.FieldPathString(violation.GetField())))
-		return reason.Invalid(string(field[:min(len(field), 100)]), "%s", violation.GetMessage())
+		return reason.Invalid(string(field[:min(len(field), 100)]), "%s", limitText(violation))
 	}
 	return err
+}
+
+// limitText rewords the library's message where it is not how people write a limit.
+func limitText(violation *validate.Violation) string {
+	words := strings.Fields(violation.GetMessage())
+	for i, word := range words {
+		if d, err := time.ParseDuration(word); err == nil && strings.HasPrefix(violation.GetRuleId(), "duration.") {
+			words[i] = units.FormatDuration(d)
+		}
+	}
+	message := strings.Join(words, " ")
+	switch _, rule, _ := strings.Cut(violation.GetRuleId(), "."); rule {
+	case "gte_lte":
+		return strings.NewReplacer("greater than or equal to", "from", "and less than or equal to", "to").Replace(message)
+	case "not_in":
+		return strings.NewReplacer("in list [", "", "]", "").Replace(message)
+	default:
+		return message
+	}
 }
 
 // explain returns the error to show for err, and whether err is worth an operator's attention.

@@ -10,8 +10,8 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// Nearest returns up to three candidates that name may be a misspelling or the
-// start of, best first. A name too long to be either costs no comparisons.
+// Nearest returns up to three candidates that name may be a misspelling, an abbreviation
+// or the start of, best first. A name too long to be any of these costs no comparisons.
 func Nearest(name string, candidates []string) []string {
 	const maxBytes, maxResults = 256, 3
 	if len(name) > maxBytes {
@@ -32,7 +32,7 @@ func Nearest(name string, candidates []string) []string {
 		if max(gap, -gap) <= allowed {
 			distance = levenshtein.ComputeDistance(name, key)
 		}
-		if _, seen := distances[candidate]; !seen && (distance <= allowed || strings.HasPrefix(key, name)) {
+		if _, seen := distances[candidate]; !seen && (distance <= allowed || strings.HasPrefix(key, name) || abbreviates(name, key)) {
 			distances[candidate] = distance
 			near = append(near, candidate)
 		}
@@ -41,6 +41,11 @@ func Nearest(name string, candidates []string) []string {
 		return cmp.Or(cmp.Compare(distances[a], distances[b]), cmp.Compare(a, b))
 	})
 	return near[:min(len(near), maxResults)]
+}
+
+// abbreviates reports whether each word of name starts the same word of full.
+func abbreviates(name, full string) bool {
+	return slices.EqualFunc(strings.Fields(full), strings.Fields(name), strings.HasPrefix)
 }
 
 // Suggest returns the end of an error message about an unknown name, such as

@@ -125,6 +125,7 @@ func TestSuggestOffersOnlyNearNames(t *testing.T) {
 		"Volume  delte":           `; did you mean "volume delete" or "volume create"?`,
 		"szie":                    `; did you mean "size"?`,
 		"lun":                     `; did you mean "lun delete"?`,
+		"vol del":                 `; did you mean "volume delete"?`,
 		"reboot":                  "",
 		"":                        "",
 		strings.Repeat("s", 4096): "",

@@ -29,7 +29,7 @@ func Validate(c *trustv1.Component, key string) error {
 	for i, header := range c.GetProviderHttpHeaders() {
 		switch name, value, found := strings.Cut(header, ":"); {
 		case !found, !httpguts.ValidHeaderFieldName(name), !httpguts.ValidHeaderFieldValue(value):
-			return reason.Invalid("provider-http-headers", `header %d must be one line of the form "Name: value"`, i+1)
+			return reason.Invalid("provider-http-headers", `header %d must be one line of the form "Name: value"; on the command line, put one that has a comma in double quotes`, i+1)
 		case hasUnknownPlaceholder(value):
 			return errPlaceholder("provider-http-headers")
 		case strings.EqualFold(name, "Host"):
