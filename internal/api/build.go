@@ -108,7 +108,7 @@ func parseValue(p Param, s string) (protoreflect.Value, error) {
 	case field.Kind() == protoreflect.EnumKind:
 		return parseEnum(p, s)
 	case p.Field().Type == query.Duration:
-		if text.Fold(s) == "disabled" {
+		if text.Fold(s) == ZeroDuration {
 			s = "0"
 		}
 		d, err := units.ParseDuration(s)

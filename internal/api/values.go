@@ -18,6 +18,9 @@ import (
 // AbridgedMark starts the text of a file of which a request for approval holds only a part.
 const AbridgedMark = "[only "
 
+// ZeroDuration is the word that people type and read for a duration of zero.
+const ZeroDuration = "disabled"
+
 // Parameters returns what a prepared request asks for, secrets included: each
 // field that is set, and each that its update mask names, which is empty or
 // false if the update clears it. Two requests with the same parameters make

@@ -109,7 +109,7 @@ func (c *command) takes(f *flag, next string) bool {
 	case f.kind == toggle:
 		_, err := units.ParseBool(next)
 		return err == nil
-	case f.kind == onRequest && isFlag(next):
+	case (f.kind == secret || f.kind == onRequest) && isFlag(next):
 		// What only looks like a flag is a secret typed by mistake, which must not be echoed as an unknown flag.
 		name, _, _ := cutFlag(next)
 		_, err := c.findFlag(name)
@@ -124,7 +124,7 @@ func (a *arguments) set(f *flag, value string, given bool) error {
 		return fmt.Errorf("-%s is given twice", f.name)
 	}
 	switch {
-	case f.kind == secret, f.kind == onRequest && given && !isUnset(value):
+	case f.kind == secret && given, f.kind == onRequest && given && !isUnset(value):
 		return errSecretFlag(f.name, f.kind)
 	case !given && f.kind == valued:
 		return fmt.Errorf("-%s needs a value", f.name)

@@ -9,6 +9,7 @@ import (
 
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/text"
 )
 
@@ -33,10 +34,29 @@ func (in *invocation) submit(ctx context.Context, m api.Method) (proto.Message, 
 	}
 	response := m.NewResponse()
 	if err := in.call(ctx, m, request, response); err != nil {
-		return nil, err
+		return nil, nameFlag(m, err)
 	}
 	in.printWarnings(response)
 	return response, nil
+}
+
+// nameFlag makes a refusal that starts with a field's path in the request start with the name that was typed.
+func nameFlag(m api.Method, err error) error {
+	refusal := reason.From(err)
+	if refusal == nil {
+		return err
+	}
+	for _, p := range m.Params {
+		var path []string
+		for _, field := range p.Path {
+			path = append(path, string(field.Name()))
+		}
+		if rest, found := strings.CutPrefix(refusal.Message, strings.Join(path, ".")+": "); found {
+			refusal.Message = p.Name + ": " + rest
+			return refusal
+		}
+	}
+	return err
 }
 
 // change runs a command that changes something, and confirms it.

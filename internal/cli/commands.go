@@ -84,10 +84,13 @@ func declaredCommand(m api.Method) *command {
 	case m.Path == identityv1.SamlService_GetSamlMetadata_FullMethodName:
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.printMetadata(ctx, m) }
 	case m.Operation.GetReadOnly():
-		c.flags = append(requestFlags(m), viewFlags()...)
+		c.flags = slices.Concat(requestFlags(m), filterFlags(filterFields(m)), viewFlags())
 		c.run = func(ctx context.Context, in *invocation) error { return in.get(ctx, m) }
 	default:
 		c.flags, c.run = requestFlags(m), func(ctx context.Context, in *invocation) error { return in.change(ctx, m) }
+	}
+	if namesOperation(m) {
+		c.run = withFullOperation(c.run)
 	}
 	if strings.HasPrefix(c.name, "security multi-admin-verify ") {
 		c.add(flag{name: clusterFlag, value: "NAME", help: say("The cluster's name. ONTAP's commands have it; it changes nothing.")})

@@ -2,12 +2,55 @@ package cli
 
 import (
 	"errors"
+	"slices"
 	"strings"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/query"
 	"github.com/countersign-io/countersign/internal/text"
 )
+
+// filterFields returns the fields of a show command's entries that can be filters.
+func filterFields(m api.Method) []api.Param {
+	switch {
+	case m.IsList():
+		return slices.DeleteFunc(entryFields(m), func(p api.Param) bool { return hasParam(m.WithoutPaging().Params, p.Name) })
+	case strings.HasSuffix(m.Operation.GetName(), " show"):
+		return slices.DeleteFunc(api.Visible(m.Descriptor.Output()), func(p api.Param) bool {
+			return hasParam(m.Params, p.Name) || p.Name == clusterFlag
+		})
+	default:
+		return nil
+	}
+}
+
+func filterFlags(fields []api.Param) []flag {
+	var flags []flag
+	for _, p := range fields {
+		f := paramFlag(p)
+		f.required = false
+		if len(f.choices) == 0 {
+			f.value = "QUERY"
+		}
+		flags = append(flags, f)
+	}
+	return flags
+}
+
+// selects applies a filter to the one entry of a show command that has no List RPC to do it.
+func selects(filter string, fields []api.Param, entry proto.Message) (bool, error) {
+	q, err := query.Parse(filter)
+	if err != nil {
+		return false, err
+	}
+	record := map[string][]string{}
+	for _, p := range fields {
+		record[p.Name] = p.Values(entry)
+	}
+	return q.Selects(api.Schema(fields), record), nil
+}
 
 // newFilter returns the query that the flags of a show command stand for.
 func newFilter(fields []api.Param, values map[string]string) (string, error) {
@@ -16,6 +59,9 @@ func newFilter(fields []api.Param, values map[string]string) (string, error) {
 		value, given := values[p.Name]
 		if !given {
 			continue
+		}
+		if p.Field().Type == query.Duration {
+			value = strings.ReplaceAll(strings.ToLower(value), api.ZeroDuration, "0")
 		}
 		term := "-" + p.Name + " " + expression(value)
 		q, err := query.Parse(term)

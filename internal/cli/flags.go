@@ -14,7 +14,7 @@ const (
 	valued    flagKind = iota // the next argument, whatever it looks like
 	optional                  // the next argument unless that is a flag; a bare boolean is true
 	toggle                    // on, unless a boolean follows
-	secret                    // always an error: the command asks for the value
+	secret                    // takes no value, and changes nothing: the command asks anyway
 	onRequest                 // takes no value, and makes the command ask for a secret
 )
 

@@ -74,7 +74,7 @@ func (in *invocation) signInRequest(ctx context.Context) (request *identityv1.Cr
 		request.Tenant = tenant
 	}
 	byKey := in.values[identityFileFlag] != "" || in.on(agentFlag)
-	if !byKey || in.on(withPasswordFlag) {
+	if !byKey || in.on(withPasswordFlag) || in.on("password") {
 		request.Password, err = in.askSecret(ctx, question{name: "password"})
 	}
 	if byKey && err == nil {

@@ -29,6 +29,9 @@ func cell(p api.Param, message proto.Message) string {
 	if t, err := time.Parse(time.RFC3339Nano, value); err == nil && p.Field().Type == query.Time {
 		return t.Local().Format(timeLayout)
 	}
+	if value == "0s" && p.Field().Type == query.Duration {
+		return api.ZeroDuration
+	}
 	return cmp.Or(text.Escape(value), "-")
 }
 

@@ -20,7 +20,7 @@ func newRequest(m api.Method, flags map[string]string) (proto.Message, error) {
 	for _, p := range m.Params {
 		value, given := flags[p.Name]
 		switch {
-		case !given:
+		case !given, p.Options.GetSecret() && !p.Options.GetFromFile() && !isAskedOnRequest(m, p):
 		case isUnset(value) || p.Options.GetSecret() && !p.Options.GetFromFile():
 			values[p.Name] = ""
 		case p.Options.GetFromFile():

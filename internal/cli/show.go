@@ -15,22 +15,8 @@ import (
 
 func entryFields(m api.Method) []api.Param { return api.Visible(m.Entries().Descriptor().Message()) }
 
-// filterFields returns the fields of a List's entries that can be flags.
-func filterFields(m api.Method) []api.Param {
-	return slices.DeleteFunc(entryFields(m), func(p api.Param) bool { return hasParam(m.WithoutPaging().Params, p.Name) })
-}
-
 func listFlags(m api.Method) []flag {
-	flags := requestFlags(m.WithoutPaging())
-	for _, p := range filterFields(m) {
-		f := paramFlag(p)
-		f.required = false
-		if len(f.choices) == 0 {
-			f.value = "QUERY"
-		}
-		flags = append(flags, f)
-	}
-	return append(flags, viewFlags()...)
+	return slices.Concat(requestFlags(m.WithoutPaging()), filterFlags(filterFields(m)), viewFlags())
 }
 
 // list runs a show command that has a List RPC.
@@ -88,14 +74,26 @@ func (in *invocation) get(ctx context.Context, m api.Method) error {
 	if err != nil {
 		return err
 	}
+	filter, err := newFilter(filterFields(m), in.values)
+	if err != nil {
+		return err
+	}
 	response, err := in.submit(ctx, m)
 	if err != nil {
 		return err
 	}
-	if in.on(jsonFlag) {
+	switch selected, err := selects(filter, fields, response); {
+	case err != nil:
+		return err
+	case !selected && in.on(jsonFlag):
+		fmt.Fprintln(in.Stdout, "{}")
+	case !selected:
+		fmt.Fprintln(in.Stdout, countLine(0, true))
+	case in.on(jsonFlag):
 		return in.printJSON(response)
+	default:
+		printInstance(in.Stdout, orElse(picked, fields), response)
 	}
-	printInstance(in.Stdout, orElse(picked, fields), response)
 	return nil
 }
 
