@@ -63,13 +63,19 @@ func (d *door) admit(ctx context.Context, _ *tap.Info) (context.Context, error) 
 	}
 	call, cancel := context.WithCancelCause(ctx)
 	timer := time.AfterFunc(d.limits.Request, func() { cancel(errLate) })
+	a := &awaited{Context: call, timer: timer, finish: func() {}}
 	if counted {
-		context.AfterFunc(ctx, func() {
+		stop := context.AfterFunc(ctx, func() {
 			timer.Stop()
 			d.leave(connection)
 		})
+		a.finish = func() {
+			if stop() {
+				d.leave(connection)
+			}
+		}
 	}
-	return &awaited{call, timer}, nil
+	return a, nil
 }
 
 func (d *door) enter(connection *peer.Peer) bool {
@@ -91,12 +97,14 @@ func (d *door) leave(connection *peer.Peer) {
 }
 
 func (d *door) unary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
-	requestTimer(ctx).Stop()
+	call := awaitedOf(ctx)
+	call.timer.Stop()
+	defer call.finish()
 	return handler(ctx, request)
 }
 
 func (d *door) stream(server any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-	timer := requestTimer(stream.Context())
+	timer := awaitedOf(stream.Context()).timer
 	timer.Stop()
 	return handler(server, timedStream{stream, timer, d.limits.Request})
 }
@@ -124,13 +132,15 @@ var errLate = reason.InvalidArgument.Errorf("the request did not arrive whole an
 type awaited struct {
 	context.Context
 	timer *time.Timer
+	// finish stops counting a call before its context ends, which spares a goroutine.
+	finish func()
 }
 
-type timerKey struct{}
+type awaitedKey struct{}
 
 func (a *awaited) Value(key any) any {
-	if key == (timerKey{}) {
-		return a.timer
+	if key == (awaitedKey{}) {
+		return a
 	}
 	return a.Context.Value(key)
 }
@@ -144,7 +154,7 @@ func (a *awaited) Err() error {
 	return err
 }
 
-func requestTimer(ctx context.Context) *time.Timer {
-	timer, _ := ctx.Value(timerKey{}).(*time.Timer)
-	return timer
+func awaitedOf(ctx context.Context) *awaited {
+	call, _ := ctx.Value(awaitedKey{}).(*awaited)
+	return call
 }
