@@ -88,7 +88,8 @@ func conditionOf(ctx context.Context, member *clientv3.Client) condition {
 	// The bare call does not wait for a connection.
 	_, err := etcdserverpb.NewKVClient(member.ActiveConnection()).Range(ctx, &etcdserverpb.RangeRequest{Key: []byte("/countersign/"), Serializable: true})
 	switch {
-	case err == nil:
+	// etcd looks for its leader before it looks at access rights, which may not cover this key.
+	case err == nil, errors.Is(rpctypes.Error(err), rpctypes.ErrPermissionDenied):
 		return well
 	case errors.Is(rpctypes.Error(err), rpctypes.ErrNoLeader):
 		return leaderless
