@@ -131,7 +131,7 @@ func (tx *Tx) send(ctx context.Context, operation string, resend bool) (sent boo
 		}
 		otherwise = append(otherwise, clientv3.OpTxn([]clientv3.Cmp{absent(operation)}, []clientv3.Op{fence}, nil))
 	}
-	// The ID is read even on a first send, which gRPC itself may have repeated.
+	// The ID is read even on a first send, which gRPC repeats if it is told, perhaps by a proxy, that it was not processed.
 	response, err := tx.store.client.Txn(ctx).If(conditions...).Then(ops...).Else(append(otherwise, clientv3.OpGet(operation))...).Commit()
 	if err != nil || response.Succeeded {
 		return true, err
