@@ -4,7 +4,6 @@ package rig
 
 import (
 	"context"
-	"net"
 	"os"
 	"os/exec"
 	"strings"
@@ -118,20 +117,4 @@ func (p *Process) Stop() int {
 		p.t.Fatalf("%s did not stop", p.line)
 	}
 	return p.cmd.ProcessState.ExitCode()
-}
-
-// FreeAddrs returns n distinct loopback addresses that were free a moment ago.
-// Prefer port 0; this is for programs that must know an address beforehand.
-func FreeAddrs(t testing.TB, n int) []string {
-	t.Helper()
-	addrs := make([]string, n)
-	for i := range addrs {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer listener.Close()
-		addrs[i] = listener.Addr().String()
-	}
-	return addrs
 }

@@ -79,8 +79,9 @@ func configure(dir string, level zap.AtomicLevel) *embed.Config {
 	config.Dir = dir
 	config.ListenPeerUrls, config.ListenClientUrls = nil, nil
 	config.AutoCompactionMode, config.AutoCompactionRetention = embed.CompactorModePeriodic, history
-	// No other member will ever need to catch up, so few entries need stay in memory or be read again at a start.
-	config.SnapshotCount, config.SnapshotCatchUpEntries = 1000, 10
+	// No other member will ever need to catch up, so fewer entries need stay in memory or be read again at a start.
+	// Keep no fewer than a start reads, or raft could lose one that it has yet to count as applied.
+	config.SnapshotCount, config.SnapshotCatchUpEntries = 1000, 1000
 	// A lone member still waits out an election before it leads, so keep that short.
 	config.TickMs, config.ElectionMs = 20, 100
 	encoder := zapcore.NewConsoleEncoder(zap.NewDevelopmentEncoderConfig())
