@@ -157,6 +157,15 @@ restart() {
   done
 }
 
+# stop_in_turn lets each container finish its calls before those that it needs go. Docker 20.10
+# can also lose count of containers that leave a network at once, and then refuse to remove it.
+stop_in_turn() {
+  local i
+  for ((i = ${#containers[@]} - 1; i >= 0; i--)); do
+    if is_running "${containers[i]}"; then docker stop "$COMPOSE_PROJECT_NAME-${containers[i]}" >/dev/null; fi
+  done
+}
+
 copy_audit() {
   local target=${1:?name a directory for the files} name
   [[ $target == /* ]] || target=$caller/$target
@@ -177,6 +186,10 @@ case $1 in
   up | restart)
     (($# == 1)) || fail "$1 takes no arguments"
     "$1"
+    ;;
+  down)
+    stop_in_turn
+    exec "${compose[@]}" "$@"
     ;;
   audit) copy_audit "${2:-}" ;;
   renew) with_keys renew ;;

@@ -130,7 +130,7 @@ func (c *Compose) remove() {
 	}
 	result := c.operator.With("PROJECT=" + c.project).Try(`set -e
 		ours=(--quiet --filter "label=com.docker.compose.project=$PROJECT")
-		docker ps --all "${ours[@]}" | xargs -r docker rm --force
+		docker ps --all "${ours[@]}" | xargs -r -n 1 docker rm --force # Removed at once, they can leave a network in use.
 		docker network ls "${ours[@]}" | xargs -r docker network rm
 		docker volume ls "${ours[@]}" | xargs -r docker volume rm
 		docker images --quiet --filter "label=org.opencontainers.image.version=$PROJECT" | xargs -r docker rmi`)
