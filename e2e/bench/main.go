@@ -14,10 +14,10 @@ import (
 )
 
 type options struct {
-	rounds      int
-	round, soak time.Duration
-	only        string
-	server, opa string
+	rounds, scored int
+	round, soak    time.Duration
+	only           string
+	server, opa    string
 }
 
 func main() {
@@ -25,7 +25,8 @@ func main() {
 	var o options
 	flag.IntVar(&o.rounds, "rounds", 5, "how often each load is run; the median counts")
 	flag.DurationVar(&o.round, "round", 2*time.Second, "how long each load runs in a round")
-	flag.DurationVar(&o.soak, "soak", 0, "instead, run one mixed load for this long and print its memory")
+	flag.DurationVar(&o.soak, "soak", 0, "instead, run one load for this long and print its memory")
+	flag.IntVar(&o.scored, "scored", 0, "with -soak, the percentage of calls that are scored and audited")
 	flag.StringVar(&o.only, "only", "", "run only the loads whose names match this regular expression")
 	flag.StringVar(&o.server, "countersignd", "bin/countersignd", "the server to measure")
 	flag.StringVar(&o.opa, "opa", ".tools/opa", "Open Policy Agent")

@@ -9,7 +9,7 @@ import (
 	gatekeeperv1 "github.com/countersign-io/countersign/gen/countersign/gatekeeper/v1"
 )
 
-// runSoak keeps a site at full load, with one call in a hundred scored and audited, and prints its memory twenty times.
+// runSoak keeps a site at full load, and prints its memory twenty times.
 func (l *lab) runSoak(ctx context.Context) error {
 	const samples = 20
 	s, err := l.newSite(ctx, 1)
@@ -20,7 +20,7 @@ func (l *lab) runSoak(ctx context.Context) error {
 		return err
 	}
 	mixed := load{name: "soak", callers: callers, servers: s.servers, call: permits(s.overGRPC(s.grpcAddr), func(random *rand.Rand) *gatekeeperv1.CheckRequest {
-		if random.IntN(100) == 0 {
+		if random.IntN(100) < l.scored {
 			return s.scored(random)
 		}
 		return s.permitted(random)
