@@ -122,7 +122,7 @@ type BeginSignOnRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The tenant, by account ID or name; the cluster if empty.
 	Tenant string `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	// If set, the browser is sent on to http://127.0.0.1:PORT/?code=CODE.
+	// If set, the browser goes on, once the user has confirmed, to http://127.0.0.1:PORT/?code=CODE.
 	LoopbackPort int32 `protobuf:"varint,2,opt,name=loopback_port,json=loopbackPort,proto3" json:"loopback_port,omitempty"`
 	// With a port: the SHA-256 of a random verifier.
 	VerifierHash  []byte `protobuf:"bytes,3,opt,name=verifier_hash,json=verifierHash,proto3" json:"verifier_hash,omitempty"`
@@ -662,7 +662,7 @@ type BrowserStep struct {
 	ReturnPath string `protobuf:"bytes,4,opt,name=return_path,json=returnPath,proto3" json:"return_path,omitempty"`
 	// What a test found.
 	Report *SamlTestReport `protobuf:"bytes,5,opt,name=report,proto3" json:"report,omitempty"`
-	// What to tell someone who has signed out.
+	// What to tell the person. With redirect_url, they must agree before they go there.
 	Notice        string `protobuf:"bytes,6,opt,name=notice,proto3" json:"notice,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
