@@ -118,6 +118,23 @@ func TestSlowProviderIsAbandoned(t *testing.T) {
 	<-abandoned
 }
 
+// The end of such an answer races with the closing of the connection, so many users ask.
+func TestAnswerThatEndsOnlyAtTheHangUpIsTooLate(t *testing.T) {
+	_, q := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		giving("10")(w, r)
+		_ = http.NewResponseController(w).Flush()
+		<-r.Context().Done()
+	})
+	client := newClient(t, time.Now)
+	var askers sync.WaitGroup
+	for i := range 200 {
+		own := q
+		own.Username = fmt.Sprint("user", i)
+		askers.Go(func() { wantFailure(t, client, own, "within 2s") })
+	}
+	askers.Wait()
+}
+
 func TestPlaceholdersAreEscapedForWhereTheyStand(t *testing.T) {
 	seen := make(chan string, 1)
 	server, q := serve(t, func(_ http.ResponseWriter, r *http.Request) {
