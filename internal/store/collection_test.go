@@ -3,7 +3,10 @@ package store
 import (
 	"context"
 	"fmt"
+	"iter"
+	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -94,6 +97,43 @@ func TestWatchResumesWithoutMissingAChange(t *testing.T) {
 		break
 	}
 	equal(t, "after compaction", err, ErrCompacted)
+}
+
+func TestStalledReaderHoldsNoWatchAndMissesNoChange(t *testing.T) {
+	var once sync.Once
+	ended := make(chan struct{})
+	s := newSite(t).openWith(faults{watched: func(ctx context.Context, key string) {
+		if key == sessions.prefix {
+			once.Do(func() { context.AfterFunc(ctx, func() { close(ended) }) })
+		}
+	}})
+	next, stop := iter.Pull2(sessions.Watch(t.Context(), s, snapshot(t, s).Revision()))
+	defer stop()
+	read := func(want int) {
+		change, err, _ := next()
+		check(t, err)
+		equal(t, "change", change.Value.GetValue(), strconv.Itoa(want))
+	}
+	set(t, s, sessions, "a", "0")
+	read(0)
+
+	written := 0
+	for stalled := true; stalled; {
+		written++
+		set(t, s, sessions, "a", strconv.Itoa(written))
+		select {
+		case <-ended:
+			stalled = false
+		default:
+			if written > 1000*watchBacklog {
+				t.Fatal("the watch still runs, and its changes queue in memory")
+			}
+		}
+	}
+	set(t, s, sessions, "a", strconv.Itoa(written+1))
+	for want := 1; want <= written+1; want++ {
+		read(want)
+	}
 }
 
 func TestJobHasOneLeaderAtATimeAndIsHandedOver(t *testing.T) {

@@ -81,6 +81,8 @@ type faults struct {
 	epochRead func()
 	// watchGate holds back each watch until it is closed.
 	watchGate chan struct{}
+	// watched runs as each watch begins.
+	watched func(ctx context.Context, key string)
 }
 
 func (f faults) Get(ctx context.Context, key string, options ...clientv3.OpOption) (*clientv3.GetResponse, error) {
@@ -92,6 +94,9 @@ func (f faults) Get(ctx context.Context, key string, options ...clientv3.OpOptio
 }
 
 func (f faults) Watch(ctx context.Context, key string, options ...clientv3.OpOption) clientv3.WatchChan {
+	if f.watched != nil {
+		f.watched(ctx, key)
+	}
 	if f.watchGate != nil {
 		select {
 		case <-f.watchGate:

@@ -10,6 +10,9 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
+// watchBacklog is how many of etcd's responses may wait for a watch's reader.
+const watchBacklog = 16
+
 // ErrCompacted means that etcd no longer has the history that a watch asked for.
 var ErrCompacted = errors.New("the revision has been compacted")
 
@@ -23,29 +26,51 @@ type Change[T proto.Message] struct {
 }
 
 // Watch yields the changes after a revision, in order, until an error ends it.
+// What a slow reader has yet to take waits in etcd, and so may be compacted.
 func (m Mirrored[T]) Watch(ctx context.Context, s *Store, after int64) iter.Seq2[Change[T], error] {
 	return func(yield func(Change[T], error) bool) {
-		ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
+		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		broken := errors.New("the watch was closed")
-		for response := range s.client.Watch(ctx, m.prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1), clientv3.WithPrevKV()) {
-			if err := response.Err(); err != nil {
-				broken = err
-				break
-			}
-			for i := range response.Events {
-				c, err := changeAt[T](response.Events, i)
-				if !yield(c, err) || err != nil {
+		for from, advanced := after, true; advanced; {
+			advanced = false
+			for response := range s.watchUntilBehind(ctx, m.prefix, from) {
+				if err := response.Err(); errors.Is(err, rpctypes.ErrCompacted) {
+					yield(Change[T]{}, ErrCompacted)
 					return
+				} else if err != nil {
+					yield(Change[T]{}, unreachable(err))
+					return
+				}
+				for i := range response.Events {
+					c, err := changeAt[T](response.Events, i)
+					if !yield(c, err) || err != nil {
+						return
+					}
+					from, advanced = c.Resume, true
 				}
 			}
 		}
-		if errors.Is(broken, rpctypes.ErrCompacted) {
-			yield(Change[T]{}, ErrCompacted)
-			return
-		}
-		yield(Change[T]{}, unreachable(broken))
+		yield(Change[T]{}, unreachable(errors.New("the watch was closed")))
 	}
+}
+
+// watchUntilBehind ends its watch once the reader has fallen behind by watchBacklog
+// responses, because etcd's client would queue them without limit.
+func (s *Store) watchUntilBehind(ctx context.Context, prefix string, after int64) <-chan clientv3.WatchResponse {
+	responses := make(chan clientv3.WatchResponse, watchBacklog)
+	go func() {
+		defer close(responses)
+		ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
+		defer cancel()
+		for response := range s.client.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1), clientv3.WithPrevKV()) {
+			select {
+			case responses <- response:
+			default:
+				return
+			}
+		}
+	}()
+	return responses
 }
 
 func changeAt[T proto.Message](events []*clientv3.Event, i int) (c Change[T], err error) {
