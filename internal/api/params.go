@@ -76,6 +76,8 @@ func (p Param) Field() query.Field {
 		f.Type = query.Name
 	case d.Kind() == protoreflect.BoolKind:
 		f.Type = query.Boolean
+	case IsPercent(d), d.Name() == "max_percent_score_weight":
+		f.Type = query.Percent
 	case d.Kind() == protoreflect.Int32Kind, d.Kind() == protoreflect.Int64Kind:
 		f.Type = query.Integer
 	case d.Kind() == protoreflect.EnumKind:

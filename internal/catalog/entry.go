@@ -38,6 +38,9 @@ func (e *Entry) Message() *gatekeeperv1.Operation {
 	for _, name := range slices.Sorted(maps.Keys(e.Fields)) {
 		f := e.Fields[name]
 		field := &gatekeeperv1.Field{Name: name, Values: f.Values, Secret: f.Secret, Optional: f.Optional}
+		if f.Type == query.Percent { // Only own operations have one, and it is a whole number.
+			f.Type = query.Integer
+		}
 		for shown, t := range fieldTypes {
 			if t == f.Type {
 				field.Type = shown

@@ -89,7 +89,7 @@ func paramFlag(p api.Param) flag {
 		f.value = "FILE"
 	case field.Type == query.Boolean:
 		f.kind, f.choices = optional, []string{"true", "false"}
-	case field.Type == query.Integer:
+	case field.Type == query.Integer, field.Type == query.Percent:
 		f.value, f.numeric = "NUMBER", true
 	case field.Type == query.Duration:
 		f.value = "DURATION"

@@ -68,7 +68,7 @@ func (c condition) read(s string) value {
 	case Boolean, Enum:
 		word, err := text.Expand(s, c.field.words())
 		v.text, v.readable = text.Fold(word), err == nil
-	case Integer, Size, Duration, Time:
+	case Integer, Percent, Size, Duration, Time:
 		_, v.readable = v.as(c.field.Type)
 	}
 	return v

@@ -21,6 +21,7 @@ const (
 	Text     Type = iota // compared exactly
 	Name                 // text that ignores letter case and Unicode form
 	Integer              // decimal, 64 bits
+	Percent              // as units.ParseHundredths reads it
 	Size                 // as units.ParseSize reads it
 	Duration             // as units.ParseDuration reads it
 	Boolean              // true or false, or a prefix, in any case
@@ -69,7 +70,7 @@ func (f Field) Canonical(value string) string {
 		if word, err := text.Expand(value, f.words()); err == nil {
 			return word
 		}
-	case Integer, Size, Duration, Time:
+	case Integer, Percent, Size, Duration, Time:
 		if a, err := f.Type.read(value); err == nil {
 			return f.Type.format(a)
 		}
@@ -117,12 +118,15 @@ func (a amount) compare(b amount) int {
 }
 
 func (t Type) ordered() bool {
-	return t == Integer || t == Size || t == Duration || t == Time
+	return t == Integer || t == Percent || t == Size || t == Duration || t == Time
 }
 
 // read parses s as t, which is ordered.
 func (t Type) read(s string) (amount, error) {
 	switch t {
+	case Percent:
+		n, err := units.ParseHundredths(s)
+		return amount{whole: n}, err
 	case Size:
 		n, err := units.ParseSize(s)
 		return amount{whole: n}, err
@@ -144,6 +148,8 @@ func (t Type) read(s string) (amount, error) {
 
 func (t Type) format(a amount) string {
 	switch t {
+	case Percent:
+		return strings.TrimSuffix(fmt.Sprintf("%d.%02d", a.whole/100, a.whole%100), ".00")
 	case Duration:
 		return units.FormatDuration(time.Duration(a.whole))
 	case Time:

@@ -33,6 +33,16 @@ func ParsePercent(s string) (int32, error) {
 	return int32(n), nil
 }
 
+// ParseHundredths reads a percentage of up to two decimals, with or without a % sign, in hundredths of a percent.
+func ParseHundredths(s string) (int64, error) {
+	number, unit, rest := cutAmount(lower(s))
+	n, err := scale(number, 100)
+	if err != nil || unit != "" || (rest != "" && rest != "%") {
+		return 0, fmt.Errorf("%s is not a percentage; write it like 50, 50%% or 33.33%%", text.Excerpt(s))
+	}
+	return n, nil
+}
+
 // ParseTime reads RFC 3339, MM/DD/YYYY HH:MM:SS, a bare date in either style
 // (its midnight), or Unix seconds. A time without a zone is local.
 // In UTC it must lie in the years 1 to 9999, which are those that the API can carry.

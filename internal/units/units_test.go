@@ -81,6 +81,11 @@ func TestBooleansTakeAnyCaseAndPrefix(t *testing.T) {
 	refuses(t, units.ParseBool, "true or false", "", "yes", "1", "truest")
 }
 
+func TestPercentagesCompareToTwoDecimals(t *testing.T) {
+	accepts(t, units.ParseHundredths, map[string]int64{"0": 0, "75%": 7500, "33.33 %": 3333, "50.00": 5000})
+	refuses(t, units.ParseHundredths, "not a percentage", "", "%", "-1", "0.001", "5%%", "5g", "1e2")
+}
+
 func TestPercentagesRunFromZeroToHundred(t *testing.T) {
 	accepts(t, units.ParsePercent, map[string]int32{"0": 0, "75%": 75, " 100 % ": 100}) //nolint:gocritic // The spaces are the input.
 	refuses(t, units.ParsePercent, "0 to 100", "", "%", "101", "-1", "7.5", "5%%")
