@@ -45,6 +45,19 @@ func TestLogFlagsChooseFormatAndLevel(t *testing.T) {
 	}
 }
 
+func TestLogShowsHiddenCharactersEscaped(t *testing.T) {
+	for _, format := range []string{"text", "json"} {
+		config, log, err := observeWith("--log-format "+format, "")
+		if err != nil {
+			t.Fatal(err)
+		}
+		config.Log.Info("refused", "name", "a\u202eb\u009b\n")
+		if want := `"a\u202eb\u009b\n"`; !strings.Contains(log.String(), want) {
+			t.Errorf("%s: got %+q, want %s", format, log, want)
+		}
+	}
+}
+
 func TestTracesAreOffUntilAFlagOrAStandardVariableNamesACollector(t *testing.T) {
 	const general = "OTEL_EXPORTER_OTLP_ENDPOINT=http://general "
 	for _, c := range []struct{ args, variables, want string }{

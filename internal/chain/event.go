@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	decisionv1 "github.com/countersign-io/countersign/gen/countersign/decision/v1"
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 const (
@@ -52,7 +52,7 @@ func marshal(event *decisionv1.Event) ([]byte, error) {
 	}
 	var compact bytes.Buffer
 	err = json.Compact(&compact, spaced)
-	return compact.Bytes(), err
+	return text.EscapeJSON(compact.Bytes()), err
 }
 
 func abridge(event *decisionv1.Event) *decisionv1.Event {
@@ -65,8 +65,8 @@ func abridge(event *decisionv1.Event) *decisionv1.Event {
 		short.Approvers = append(short.Approvers, clip(name, keptBytes))
 	}
 	short.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		if text, ok := value.Interface().(string); ok {
-			short.ProtoReflect().Set(field, protoreflect.ValueOfString(clip(text, keptBytes)))
+		if s, ok := value.Interface().(string); ok {
+			short.ProtoReflect().Set(field, protoreflect.ValueOfString(clip(s, keptBytes)))
 		}
 		return true
 	})
@@ -75,20 +75,20 @@ func abridge(event *decisionv1.Event) *decisionv1.Event {
 
 func first(items []string) []string { return items[:min(len(items), keptItems)] }
 
-// clip returns the start of text that takes no more than room bytes in JSON.
-func clip(text string, room int) string {
-	for i, r := range text {
+// clip returns the start of s that takes no more than room bytes in a line.
+func clip(s string, room int) string {
+	for i, r := range s {
 		switch {
 		case r < ' ':
 			room -= len(`\u0000`)
 		case r == '"', r == '\\':
 			room -= len(`\"`)
 		default:
-			room -= utf8.RuneLen(r)
+			room -= len(text.EscapeJSON([]byte(string(r))))
 		}
 		if room < 0 {
-			return text[:i] + "…"
+			return s[:i] + "…"
 		}
 	}
-	return text
+	return s
 }

@@ -163,15 +163,28 @@ func TestEventTooLongToSealIsAbridgedAndSaysSo(t *testing.T) {
 
 func TestPaddingCannotPushAParameterOutOfAnEvent(t *testing.T) {
 	volumes := strings.Repeat("v", 4096)
-	parameters := map[string]string{"volume": volumes}
-	for i := range 127 { // A check takes 128 parameters of 4,096 characters.
-		parameters[fmt.Sprint("a", i)] = strings.Repeat("\x01", 4096)
+	for _, padding := range []string{"\x01", "\x7f", "\u202e", "\U000e0041"} {
+		parameters := map[string]string{"volume": volumes}
+		for i := range 127 { // A check takes 128 parameters of 4,096 characters.
+			parameters[fmt.Sprint("a", i)] = strings.Repeat(padding, 4096)
+		}
+		encoded, err := chain.Encode(&decisionv1.Event{Parameters: parameters})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if event, err := chain.Decode(encoded); err != nil || len(encoded) > 1200<<10 || event.GetParameters()["volume"] != volumes {
+			t.Errorf("%+q: got %d bytes with the volume %.20q, %v", padding, len(encoded), event.GetParameters()["volume"], err)
+		}
 	}
-	encoded, err := chain.Encode(&decisionv1.Event{Parameters: parameters})
-	if err != nil {
-		t.Fatal(err)
+}
+
+func TestLineEscapesWhatCouldDeceiveATerminalAndLosesNothing(t *testing.T) {
+	const volume = "é\u202e\u009b\x7f\U000e0041\\\u200b"
+	encoded, err := chain.Encode(&decisionv1.Event{Parameters: map[string]string{"volume": volume}})
+	if want := `"é\u202e\u009b\u007f\udb40\udc41\\\u200b"`; err != nil || !strings.Contains(string(encoded), want) {
+		t.Errorf("got %+q, %v; want %s", encoded, err, want)
 	}
-	if event, err := chain.Decode(encoded); err != nil || len(encoded) > 1200<<10 || event.GetParameters()["volume"] != volumes {
-		t.Errorf("got %d bytes with the volume %.20q, %v", len(encoded), event.GetParameters()["volume"], err)
+	if event, err := chain.Decode(encoded); err != nil || event.GetParameters()["volume"] != volume {
+		t.Errorf("read back %v, %v", event, err)
 	}
 }

@@ -8,8 +8,6 @@ import (
 	"io"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protojson"
@@ -108,27 +106,17 @@ func (in *invocation) printWarnings(message proto.Message) {
 	}
 }
 
-// printJSON prints the API's message. Characters that could deceive on a
-// terminal become JSON escapes, which a program reads back unchanged.
+// printJSON prints the API's message.
 func (in *invocation) printJSON(message proto.Message) error {
 	data, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(message)
 	if err != nil {
 		return err
 	}
 	// protojson varies its spacing on purpose; indenting anew makes it stable.
-	var indented, safe bytes.Buffer
+	var indented bytes.Buffer
 	if err := json.Indent(&indented, data, "", "  "); err != nil {
 		return err
 	}
-	for _, r := range indented.String() {
-		if r < unicode.MaxASCII || text.Escape(string(r)) == string(r) {
-			safe.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&safe, `\u%04x`, unit)
-		}
-	}
-	_, err = fmt.Fprintln(in.Stdout, safe.String())
+	_, err = fmt.Fprintf(in.Stdout, "%s\n", text.EscapeJSON(indented.Bytes()))
 	return err
 }

@@ -1,10 +1,12 @@
 package text
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -30,6 +32,26 @@ func Escape(s string) string {
 		s = s[size:]
 	}
 	return b.String()
+}
+
+// EscapeJSON is Escape for a JSON document. Its escapes are JSON's own, so a program reads the same values back.
+func EscapeJSON(document []byte) []byte {
+	// Below a space, JSON has escaped what is in a string, and the rest is layout.
+	deceives := func(r rune) bool { return r > '~' && isHidden(r) }
+	if !bytes.ContainsFunc(document, deceives) {
+		return document
+	}
+	var safe []byte
+	for _, r := range string(document) {
+		if !deceives(r) {
+			safe = utf8.AppendRune(safe, r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			safe = fmt.Appendf(safe, `\u%04x`, unit)
+		}
+	}
+	return safe
 }
 
 // Excerpt quotes the start of s for an error message, escaped and short

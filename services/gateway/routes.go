@@ -19,6 +19,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/countersign-io/countersign/internal/api"
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // A route is one HTTP binding of an RPC.
@@ -177,5 +178,5 @@ func marshal(message proto.Message) ([]byte, error) {
 	}
 	var compact bytes.Buffer
 	err = json.Compact(&compact, spaced)
-	return compact.Bytes(), err
+	return text.EscapeJSON(compact.Bytes()), err
 }

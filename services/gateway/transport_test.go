@@ -266,6 +266,13 @@ func TestResponseHasProtoNamesAndDefaultsButNoUnsetOptionals(t *testing.T) {
 	}
 }
 
+func TestJSONShowsHiddenCharactersEscaped(t *testing.T) {
+	a := newTap(t, 0, reason.NotFound.Errorf("no vol\u202e1")).send("POST /v1/check", "")
+	if !strings.Contains(a.body, `no vol\u202e1`) || status.Convert(a.err()).Message() != "no vol\u202e1" {
+		t.Errorf("%+q", a.body)
+	}
+}
+
 func TestRefusalKeepsItsReasonAndWait(t *testing.T) {
 	p := newTap(t, 0, reason.RateLimited.Errorf("too many").With(reason.KeyRetryAfter, "7"))
 	for _, target := range []string{"POST /v1/sessions", "GET /v1/approval/requests:watch"} {
