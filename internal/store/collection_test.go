@@ -136,6 +136,30 @@ func TestStalledReaderHoldsNoWatchAndMissesNoChange(t *testing.T) {
 	}
 }
 
+func TestWatchersWhoLeaveTogetherDoNotStopTheMirror(t *testing.T) {
+	const watchers = 300
+	s := newSite(t).open()
+	for round := range 5 {
+		start := snapshot(t, s).Revision()
+		ctx, leave := context.WithCancel(t.Context())
+		var watching sync.WaitGroup
+		watching.Add(watchers)
+		for range watchers {
+			go func() {
+				arrived := sync.OnceFunc(watching.Done)
+				for range sessions.Watch(ctx, s, start) {
+					arrived()
+				}
+			}()
+		}
+		set(t, s, sessions, "a", "watched")
+		watching.Wait()
+		leave()
+		set(t, s, sessions, "a", strconv.Itoa(round))
+		equal(t, "mirrored", sessions.Get(snapshot(t, s), "a").GetValue(), strconv.Itoa(round))
+	}
+}
+
 func TestJobHasOneLeaderAtATimeAndIsHandedOver(t *testing.T) {
 	site := newSite(t)
 	candidates := site.client.Watch(t.Context(), electionPrefix, clientv3.WithPrefix(), clientv3.WithRev(1))

@@ -2,16 +2,19 @@ package store
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"iter"
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/proto"
 )
 
 // watchBacklog is how many of etcd's responses may wait for a watch's reader.
-const watchBacklog = 16
+// One that catches up has as many as 1,000 revisions.
+const watchBacklog = 4
 
 // ErrCompacted means that etcd no longer has the history that a watch asked for.
 var ErrCompacted = errors.New("the revision has been compacted")
@@ -60,7 +63,7 @@ func (s *Store) watchUntilBehind(ctx context.Context, prefix string, after int64
 	responses := make(chan clientv3.WatchResponse, watchBacklog)
 	go func() {
 		defer close(responses)
-		ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
+		ctx, cancel := context.WithCancel(withOwnStream(clientv3.WithRequireLeader(ctx)))
 		defer cancel()
 		for response := range s.client.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1), clientv3.WithPrevKV()) {
 			select {
@@ -71,6 +74,12 @@ func (s *Store) watchUntilBehind(ctx context.Context, prefix string, after int64
 		}
 	}()
 	return responses
+}
+
+// withOwnStream keeps a watch off the stream that etcd's client shares among watches with the same metadata.
+// When many on one stream end together, client and server wait for each other for ever, and the mirror with them.
+func withOwnStream(ctx context.Context) context.Context {
+	return metadata.AppendToOutgoingContext(ctx, "countersign-watch", rand.Text())
 }
 
 func changeAt[T proto.Message](events []*clientv3.Event, i int) (c Change[T], err error) {
