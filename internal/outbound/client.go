@@ -24,6 +24,7 @@ func (p Policy) Dialer() *net.Dialer {
 }
 
 // Client returns an HTTP client that obeys the policy, and trusts extraCA as TLSConfig does.
+// An answer counts only if it has ended within timeout.
 // It follows no redirect, uses no proxy and keeps no connection, so it needs no closing.
 func (p Policy) Client(timeout time.Duration, extraCA string) (*http.Client, error) {
 	config, err := TLSConfig(extraCA)
@@ -31,12 +32,11 @@ func (p Policy) Client(timeout time.Duration, extraCA string) (*http.Client, err
 		return nil, err
 	}
 	return &http.Client{
-		Timeout:       timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
+		Transport: timely{timeout, &http.Transport{
 			DialContext: p.Dialer().DialContext, TLSClientConfig: config, TLSHandshakeTimeout: timeout,
 			DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
-		},
+		}},
 	}, nil
 }
 

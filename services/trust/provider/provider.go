@@ -114,8 +114,6 @@ func (c *Client) fetch(ctx context.Context, q Question) (Answer, error) {
 	if err != nil {
 		return Answer{}, errors.New("its CA file holds no certificate")
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeLimit)
-	defer cancel()
 	request, err := newRequest(ctx, q)
 	if err != nil {
 		return Answer{}, err
@@ -134,9 +132,6 @@ func (c *Client) fetch(ctx context.Context, q Question) (Answer, error) {
 	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, sizeLimit+1))
 	switch {
-	case ctx.Err() != nil:
-		// A provider may end its answer on seeing the client hang up, and the read then succeeds.
-		return Answer{}, cause(ctx.Err())
 	case err != nil:
 		return Answer{}, cause(err)
 	case len(body) > sizeLimit:
