@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"log/slog"
 	"strings"
 
@@ -40,20 +39,10 @@ func newLogger(p process, format, level string) (*slog.Logger, error) {
 	case "text":
 		return slog.New(slog.NewTextHandler(p.stderr, options)), nil
 	case "json":
-		return slog.New(slog.NewJSONHandler(escapedJSON{p.stderr}, options)), nil
+		return slog.New(slog.NewJSONHandler(text.JSONEscaper{To: p.stderr}, options)), nil
 	default:
 		return nil, fmt.Errorf("--log-format: %s is not text or json", text.Excerpt(format))
 	}
-}
-
-// escapedJSON escapes what slog's text handler does and its JSON handler does not. Each write is a whole record.
-type escapedJSON struct{ log io.Writer }
-
-func (w escapedJSON) Write(record []byte) (int, error) {
-	if _, err := w.log.Write(text.EscapeJSON(record)); err != nil {
-		return 0, err
-	}
-	return len(record), nil
 }
 
 // standardEndpoint returns the collector that OpenTelemetry's own variables name, unless they switch traces off.

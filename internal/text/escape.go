@@ -3,6 +3,7 @@ package text
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"strconv"
 	"strings"
 	"unicode"
@@ -52,6 +53,16 @@ func EscapeJSON(document []byte) []byte {
 		}
 	}
 	return safe
+}
+
+// A JSONEscaper applies EscapeJSON to each write, which must be a whole document, as those of encoding/json and slog are.
+type JSONEscaper struct{ To io.Writer }
+
+func (e JSONEscaper) Write(document []byte) (int, error) {
+	if _, err := e.To.Write(EscapeJSON(document)); err != nil {
+		return 0, err
+	}
+	return len(document), nil
 }
 
 // Excerpt quotes the start of s for an error message, escaped and short

@@ -54,9 +54,9 @@ func TestTheCollectionsModulesReadBackWhatTheyWrote(t *testing.T) {
 	equal(t, "enabling warns", strings.Contains(enabled.text("warnings.0"), "password that someone else set"), true)
 	s.root.get(findSettings).has("enabled", "true").has("approval_groups", `["storage team"]`).has("required_approvers", "1")
 
-	s.root.with("Countersign-Comment", "for%20now").do("PATCH", mav, `{"enabled": false}`).want(400, "262325").
+	s.root.with("Countersign-Comment", "for%20now%E2%80%AE").do("PATCH", mav, `{"enabled": false}`).want(400, "262325").
 		has("error.message", `"The security multi-admin-verify request (index 1) requires approval."`)
-	s.bob.get(requests+"/1").has("comment", `"for now"`).has("query", `"-enabled false"`).has("pending_approvers", "1")
+	s.bob.get(requests+"/1").has("comment", "\"for now\u202e\"").has("query", `"-enabled false"`).has("pending_approvers", "1")
 	s.bob.patch(requests+"/1", `{"state": "approved"}`)
 	s.root.patch(mav, `{"enabled": false}`)
 	s.root.get(mav).has("enabled", "false")

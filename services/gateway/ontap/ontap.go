@@ -145,5 +145,5 @@ func (c *call) invoke(ctx context.Context, method string, parameters map[string]
 func writeJSON(w http.ResponseWriter, status int, body object) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // It fails only if the caller has gone.
+	_ = json.NewEncoder(text.JSONEscaper{To: w}).Encode(body) // It fails only if the caller has gone.
 }

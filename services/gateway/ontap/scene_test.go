@@ -86,6 +86,9 @@ func (c client) do(method, target, body string) answer {
 	data, err := io.ReadAll(response.Body)
 	must(c.t, err)
 	a := answer{t: c.t, call: method + " " + target, status: response.StatusCode, header: response.Header}
+	if strings.ContainsRune(string(data), '\u202e') {
+		c.t.Errorf("%s: a change of direction is not escaped: %+q", a.call, data)
+	}
 	if err := json.Unmarshal(data, &a.body); err != nil {
 		c.t.Fatalf("%s: status %d, and no JSON: %s", a.call, a.status, data)
 	}

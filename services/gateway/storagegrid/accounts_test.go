@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"strings"
 	"testing"
 
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
@@ -17,6 +18,14 @@ func wantPermissions(t *testing.T, s *harness.Suite, group string, want ...strin
 	must(t, err)
 	if !slices.Equal(g.GetPermissions(), want) {
 		t.Errorf("%s has %v, want %v", group, g.GetPermissions(), want)
+	}
+}
+
+func TestHiddenCharactersAreShownEscaped(t *testing.T) {
+	_, root := start(t)
+	created := root.send("POST grid/groups", `{"uniqueName": "group/nights", "displayName": "a\u202eb"}`).want(201)
+	if !strings.Contains(created.body, `"a\u202eb"`) {
+		t.Errorf("got %+q", created.body)
 	}
 }
 

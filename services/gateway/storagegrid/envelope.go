@@ -9,6 +9,7 @@ import (
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 
 	"github.com/countersign-io/countersign/internal/reason"
+	"github.com/countersign-io/countersign/internal/text"
 )
 
 // An envelope is the body of every answer but a file.
@@ -72,7 +73,7 @@ func write(w http.ResponseWriter, r *http.Request, code int, body envelope) {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(code)
-	encoder := json.NewEncoder(w)
+	encoder := json.NewEncoder(text.JSONEscaper{To: w})
 	encoder.SetEscapeHTML(false) // Scripts cut the identity provider's URL out of the text.
 	_ = encoder.Encode(body)     // It fails only if the caller has gone.
 }
