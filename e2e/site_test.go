@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 const (
@@ -34,7 +35,7 @@ type site struct {
 
 func newSite(t *testing.T, suite *rig.Suite) site {
 	t.Helper()
-	arrayAddr := rig.FreeAddrs(t, 1)[0]
+	arrayAddr := ports.Reserve(t, 1)[0]
 	suite.Shell = suite.With("DEMO_ARRAY_ADDR=" + arrayAddr)
 	s := site{Suite: suite, root: suite.SignIn("root")}
 	s.root.Run("countersign security login group create -name storage-admins -permissions storage")

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +16,7 @@ import (
 	approvalv1 "github.com/countersign-io/countersign/gen/countersign/approval/v1"
 	identityv1 "github.com/countersign-io/countersign/gen/countersign/identity/v1"
 	"github.com/countersign-io/countersign/internal/harness"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"countersign": main}) }
@@ -60,15 +60,11 @@ func (s stage) setUp(env *testscript.Env) error {
 	if err != nil {
 		return err
 	}
-	closed, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	env.Setenv("CLOSED_ADDR", closed.Addr().String())
+	env.Setenv("CLOSED_ADDR", ports.Reserve(s.t, 1)[0])
 	env.Setenv("CLUSTER", root.GetTenant())
 	env.Setenv("COUNTERSIGN_ADDR", s.GRPCAddr)
 	env.Setenv("COUNTERSIGN_CA", s.CAFile)
-	return errors.Join(closed.Close(),
+	return errors.Join(
 		os.WriteFile(filepath.Join(env.WorkDir, "password"), []byte(harness.Password+"\n"), 0o600),
 		os.WriteFile(filepath.Join(env.WorkDir, "root-password"), []byte(harness.RootPassword+"\n"), 0o600))
 }

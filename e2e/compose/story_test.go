@@ -9,13 +9,14 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // In each story alice goes through one gateway, and bob through the other.
 
 func storyWithTheCommandLine(t *testing.T, s site) {
 	const deleteVolume = "demo-array volume delete -vserver vs0 -volume "
-	array := "DEMO_ARRAY_ADDR=" + rig.FreeAddrs(t, 1)[0]
+	array := "DEMO_ARRAY_ADDR=" + ports.Reserve(t, 1)[0]
 	s.With(array, "COUNTERSIGN_API_KEY="+s.apiKey).Start("demo-array serve --data-dir array").Ready()
 	alice := s.alice.With(array)
 	alice.Run("demo-array volume create -vserver vs0 -volume vol1")

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 const identitySource = "countersign security identity-source "
@@ -22,7 +23,7 @@ func connect(t testing.TB, p peer, port int32) string {
 
 func commandsSetUpFederationAndShowItsFailure(t *testing.T, p peer) {
 	suite, path, d := rig.StartSeparate(t), newRelay(t, p.addr), p.administer(t)
-	metrics := rig.FreeAddrs(t, 1)[0]
+	metrics := ports.Reserve(t, 1)[0]
 	suite.Shell = suite.With("COUNTERSIGN_METRICS_ADDR=" + metrics)
 	suite.Restart("trust")
 	scrape := "curl -sSf --cacert " + suite.CA + " https://" + metrics + "/metrics"

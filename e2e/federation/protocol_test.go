@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/services/identity/ldap"
 )
@@ -70,7 +71,7 @@ func eachTLSModeWorksAndEachFailureNamesItsStage(t *testing.T, p peer) {
 		"LDAPS":          {func(c *ldap.Config) { c.TLS, c.Port = ldap.LDAPS, portOf(t, p.addr) }, ""},
 		"no TLS":         {func(c *ldap.Config) { c.TLS = ldap.NoTLS }, p.pick("", "TLS")},
 		"malformed name": {func(c *ldap.Config) { c.Hostname = "no..name" }, "name"}, // It fails without a DNS query.
-		"closed port":    {func(c *ldap.Config) { c.Port = portOf(t, rig.FreeAddrs(t, 1)[0]) }, "connection"},
+		"closed port":    {func(c *ldap.Config) { c.Port = portOf(t, ports.Reserve(t, 1)[0]) }, "connection"},
 		"another CA":     {func(c *ldap.Config) { c.CA = string(otherCA.Certificate) }, "TLS"},
 		"system CAs":     {func(c *ldap.Config) { c.CA = "" }, "TLS"},
 		"wrong password": {func(c *ldap.Config) { c.Password = "wrong" }, "bind"},

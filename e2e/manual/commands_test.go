@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // A scene is what a page takes for granted. Its commands run in order against a new server, as root.
@@ -85,7 +86,7 @@ func (sc scene) play(t *testing.T, commands []string) (left []string) {
 	s := newStage(t)
 	s.Run(functions + sc.setUp)
 	fill := strings.NewReplacer(slices.Concat(sc.fill, []string{
-		"DIR", "data", "https://127.0.0.1:8443", s.URL, "127.0.0.1:9443", rig.FreeAddrs(t, 1)[0],
+		"DIR", "data", "https://127.0.0.1:8443", s.URL, "127.0.0.1:9443", ports.Reserve(t, 1)[0],
 	})...)
 	for _, line := range commands {
 		c := sc.cueFor(line)

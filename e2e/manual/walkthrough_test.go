@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/countersign-io/countersign/e2e/rig"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // A step is a command of the manual, and the output shown for it.
@@ -34,7 +35,7 @@ func TestWalkthroughRunsAsPrinted(t *testing.T) {
 			for _, s := range steps {
 				script += s.command + `status=$?; printf '\0'; (exit $status)` + "\n"
 			}
-			shell := rig.StartAll(t).With("DEMO_ARRAY_ADDR=" + rig.FreeAddrs(t, 1)[0])
+			shell := rig.StartAll(t).With("DEMO_ARRAY_ADDR=" + ports.Reserve(t, 1)[0])
 			outputs := strings.Split(shell.Try(script).Stdout, "\x00")
 			for i, s := range steps {
 				pattern := strings.ReplaceAll(regexp.QuoteMeta(s.output), `\.\.\.`, ".*")

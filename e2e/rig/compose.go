@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // A Compose is a running copy of the deployment in deploy/, with a project
@@ -99,7 +101,7 @@ func (c *Compose) copyDeployment(countersignd string) {
 
 // configure writes the two files that an operator may write.
 func (c *Compose) configure(settings []string) {
-	addrs := FreeAddrs(c.operator.t, 6)
+	addrs := ports.Reserve(c.operator.t, 6)
 	c.Addrs, c.GatekeeperAddrs, c.URLs = addrs[0:2:2], addrs[2:4:4], []string{"https://" + addrs[4], "https://" + addrs[5]}
 	lines := []string{"COMPOSE_PROJECT_NAME=" + c.project, "COUNTERSIGN_TAG=" + c.project}
 	for i, port := range []string{"GATEWAY1_GRPC", "GATEWAY2_GRPC", "GATEKEEPER1_GRPC", "GATEKEEPER2_GRPC", "GATEWAY1_HTTP", "GATEWAY2_HTTP"} {

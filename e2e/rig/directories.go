@@ -9,6 +9,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // A Directory is a running LDAP server. The script that starts it lists its accounts.
@@ -21,12 +23,12 @@ type Directory struct {
 // StartOpenLDAP runs OpenLDAP until the test ends. variables are NAME=VALUE, for its script.
 func StartOpenLDAP(t testing.TB, variables ...string) Directory {
 	t.Helper()
-	var ports []string
-	for _, addr := range FreeAddrs(t, 2) {
+	var numbers []string
+	for _, addr := range ports.Reserve(t, 2) {
 		_, port, _ := net.SplitHostPort(addr)
-		ports = append(ports, port)
+		numbers = append(numbers, port)
 	}
-	return startDirectory(NewShell(t).With(variables...), Repository("e2e/peers/openldap.sh")+" "+t.TempDir()+" "+strings.Join(ports, " "))
+	return startDirectory(NewShell(t).With(variables...), Repository("e2e/peers/openldap.sh")+" "+t.TempDir()+" "+strings.Join(numbers, " "))
 }
 
 // StartSamba runs an Active Directory controller until the test ends. It takes half a minute, so share it.

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // SAMLOptions say how the identity provider behaves.
@@ -39,7 +41,7 @@ func StartSAMLIdP(t testing.TB, options SAMLOptions) *SAMLIdP {
 	if _, err := os.Stat("/usr/share/simplesamlphp/www"); err != nil {
 		t.Fatalf("%v; run e2e/install-peers.sh", err)
 	}
-	addr := FreeAddrs(t, 1)[0]
+	addr := ports.Reserve(t, 1)[0]
 	_, port, _ := net.SplitHostPort(addr)
 	shell := NewShell(t).With("NAMEID="+options.NameID, "SP_METADATA_FILE="+options.SPMetadataFile, "SCRIPT="+Repository("e2e/peers/saml-idp.sh"))
 	if options.UnsignedResponse {

@@ -11,6 +11,7 @@ import (
 	"go.etcd.io/etcd/server/v3/embed"
 
 	"github.com/countersign-io/countersign/internal/etcd"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 )
 
 // Passphrase is the provisioning passphrase of every suite.
@@ -40,7 +41,7 @@ func StartAll(t testing.TB) *Suite {
 // StartAllAt is StartAll with a name for 127.0.0.1 in the public URL.
 func StartAllAt(t testing.TB, host string) *Suite {
 	t.Helper()
-	addrs := FreeAddrs(t, 2)
+	addrs := ports.Reserve(t, 2)
 	public := "https://" + strings.Replace(addrs[1], "127.0.0.1", host, 1)
 	s := start(NewShell(t), "all", map[string]string{
 		"all": fmt.Sprintf("countersignd all --data-dir data --grpc-addr %s --http-addr %s --public-url %s", addrs[0], addrs[1], public),
@@ -62,7 +63,7 @@ func StartSeparateFrom(t testing.TB, setUp string) *Suite {
 	shell := NewShell(t).With("COUNTERSIGN_ETCD_ENDPOINTS=" + StartEtcd(t))
 	shell.Run(setUp)
 	services := []string{"gateway", "gatekeeper", "identity", "approval", "trust"}
-	addrs := FreeAddrs(t, len(services)+1)
+	addrs := ports.Reserve(t, len(services)+1)
 	lines := map[string]string{}
 	for i, service := range services {
 		shell = shell.With(fmt.Sprintf("COUNTERSIGN_%s_ADDR=%s", strings.ToUpper(service), addrs[i]))
@@ -115,7 +116,7 @@ func (s *Suite) SignIn(username string) User {
 // StartEtcd serves a one-member etcd on loopback from the test's process, and returns its URL.
 func StartEtcd(t testing.TB) string {
 	t.Helper()
-	endpoint := []url.URL{{Scheme: "http", Host: FreeAddrs(t, 1)[0]}}
+	endpoint := []url.URL{{Scheme: "http", Host: ports.Reserve(t, 1)[0]}}
 	server, err := etcd.Embed(t.TempDir(), etcd.WithoutFsync(), func(config *embed.Config) {
 		config.ListenClientUrls, config.AdvertiseClientUrls = endpoint, endpoint
 	})

@@ -2,7 +2,6 @@ package daemon_test
 
 import (
 	"log/slog"
-	"net"
 	"net/url"
 	"path/filepath"
 	"strings"
@@ -19,6 +18,7 @@ import (
 	"github.com/countersign-io/countersign/internal/api"
 	"github.com/countersign-io/countersign/internal/daemon"
 	"github.com/countersign-io/countersign/internal/harness"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 	"github.com/countersign-io/countersign/internal/harness/relay"
 )
 
@@ -67,18 +67,14 @@ func eventually(t *testing.T, what string, holds func() bool) {
 // startSite starts each service before those it calls, as far as there is such an order.
 func startSite(t *testing.T, count int, options ...harness.Option) *site {
 	s := &site{dir: t.TempDir(), replicas: map[string][]*replica{}}
-	if err := daemon.Init(s.dir, []string{"127.0.0.2"}, "etcd1"); err != nil {
+	if err := daemon.Init(s.dir, nil, "etcd1"); err != nil {
 		t.Fatal(err)
 	}
 	s.startEtcd(t)
 	order := []string{api.Gateway, api.Identity, api.Gatekeeper, api.Trust, api.Approval}
-	peers, reserved := map[string][]string{}, map[string]net.Listener{}
+	peers := map[string][]string{}
 	for _, service := range order {
-		for range count {
-			// Outgoing connections take their ports on 127.0.0.1, so these stay free across a restart.
-			listener := must(net.Listen("tcp", "127.0.0.2:0"))
-			peers[service], reserved[listener.Addr().String()] = append(peers[service], listener.Addr().String()), listener
-		}
+		peers[service] = ports.Reserve(t, count)
 	}
 	for _, service := range order {
 		for _, address := range peers[service] {
@@ -88,7 +84,6 @@ func startSite(t *testing.T, count int, options ...harness.Option) *site {
 			for _, option := range options {
 				option(&r.config)
 			}
-			_ = reserved[address].Close()
 			r.start(t)
 			s.replicas[service] = append(s.replicas[service], r)
 		}

@@ -3,7 +3,6 @@ package etcd_test
 import (
 	"context"
 	"fmt"
-	"net"
 	"net/url"
 	"slices"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/countersign-io/countersign/internal/etcd"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 	"github.com/countersign-io/countersign/internal/harness/relay"
 )
 
@@ -38,12 +38,9 @@ func eventually(t *testing.T, what string, holds func() bool) {
 func startCluster(t *testing.T) (members []*embed.Etcd, relays []*relay.Relay, endpoints []string) {
 	var peers []url.URL
 	var cluster []string
-	for i := range 3 {
-		free, err := net.Listen("tcp", "127.0.0.1:0")
-		check(t, err)
-		peers = append(peers, url.URL{Scheme: "http", Host: free.Addr().String()})
+	for i, addr := range ports.Reserve(t, 3) {
+		peers = append(peers, url.URL{Scheme: "http", Host: addr})
 		cluster = append(cluster, fmt.Sprintf("%d=%s", i, &peers[i]))
-		check(t, free.Close())
 	}
 	for i := range 3 {
 		config := embed.NewConfig()

@@ -21,6 +21,7 @@ import (
 	"google.golang.org/grpc/credentials"
 
 	"github.com/countersign-io/countersign/internal/daemon"
+	"github.com/countersign-io/countersign/internal/harness/ports"
 	"github.com/countersign-io/countersign/internal/pki"
 	"github.com/countersign-io/countersign/internal/reason"
 	"github.com/countersign-io/countersign/internal/store"
@@ -79,8 +80,9 @@ type Option func(*daemon.Config)
 func Start(t testing.TB, options ...Option) *Suite {
 	t.Helper()
 	s := &Suite{t: t, Clock: &Clock{}, authenticators: map[string]*Authenticator{}}
+	addrs := ports.Reserve(t, 2)
 	s.config = daemon.Config{
-		DataDir: t.TempDir(), GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", ClusterName: "cluster",
+		DataDir: t.TempDir(), GRPCAddr: addrs[0], HTTPAddr: addrs[1], ClusterName: "cluster",
 		RootPassword: RootPassword, Passphrase: Passphrase,
 		Stdout: io.Discard, Log: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
 		Now: s.Clock.Now, UnsafeFast: true,
@@ -90,7 +92,6 @@ func Start(t testing.TB, options ...Option) *Suite {
 	}
 	s.start()
 	t.Cleanup(s.Stop)
-	s.config.GRPCAddr, s.config.HTTPAddr = s.daemon.GRPCAddr, s.daemon.HTTPAddr
 	s.GRPCAddr, s.URL, s.CAFile, s.DataDir = s.daemon.GRPCAddr, "https://"+s.daemon.HTTPAddr, s.daemon.CAFile, s.config.DataDir
 	var err error
 	s.roots, err = pki.LoadRoots(s.CAFile)
