@@ -147,7 +147,10 @@ func TestWatchersWhoLeaveTogetherDoNotStopTheMirror(t *testing.T) {
 		for range watchers {
 			go func() {
 				arrived := sync.OnceFunc(watching.Done)
-				for range sessions.Watch(ctx, s, start) {
+				for _, err := range sessions.Watch(ctx, s, start) {
+					if err != nil && ctx.Err() == nil {
+						t.Error(err)
+					}
 					arrived()
 				}
 			}()
